@@ -1,0 +1,92 @@
+"""The memory layout that the window kernels work on.
+
+A *plane* is one scalar field, stored flat with a margin on every side; kernels take stacks of
+them, shaped (plane, position). A neighbour is then a fixed offset away, whatever the number of
+axes, and no kernel needs a border case: what lies outside is whatever the margin was filled with.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from skbitonic._core.types import Array, Floats, Indices, Shape
+from skbitonic._kernels import layout
+
+# Kernels write whole vectors, so up to this many values less one spill past the end of a row.
+ROW_MULTIPLE = 16
+
+# Python sees Ctrl-C only between kernel calls. This many pixel-neighbour visits take the slowest
+# window kernel about 0.1 s.
+_VISITS_PER_CALL = 1 << 27
+
+# Waking a thread costs about as much as this many visits.
+_VISITS_PER_WORKER = 1 << 14
+
+
+class Grid:
+    """Planes for one block of an image, and the threads that work on them."""
+
+    def __init__(self, shape: Shape, margin: int | Sequence[int], workers: int) -> None:
+        self.shape = shape
+        self.margin = (margin,) * len(shape) if isinstance(margin, int) else tuple(margin)
+        self.workers = workers
+        self.width = shape[-1]
+        lengths = (*shape[:-1], -(-self.width // ROW_MULTIPLE) * ROW_MULTIPLE)
+        self.padded = tuple(n + 2 * m for n, m in zip(lengths, self.margin, strict=True))
+        self.size = math.prod(self.padded)
+        self.strides = np.array(
+            [math.prod(self.padded[axis + 1 :]) for axis in range(len(shape))], np.intp
+        )
+        self._inside = tuple(slice(m, m + n) for n, m in zip(shape, self.margin, strict=True))
+        self._geometry = np.array([shape, self.margin, self.padded], np.intp)
+        #: The position of the first pixel of each row.
+        self.rows: Indices = np.array([self.margin[-1]], np.intp)
+        for inside, stride in zip(self._inside[:-1], self.strides, strict=False):
+            steps = np.arange(inside.start, inside.stop, dtype=np.intp) * stride
+            self.rows = np.add.outer(self.rows, steps).ravel()
+
+    def empty(self, count: int, dtype: DTypeLike = np.float32) -> Array:
+        """`count` planes of arbitrary content."""
+        return np.empty((count, self.size), dtype)
+
+    def view(self, planes: Array) -> Array:
+        """The pixels of `planes`, shaped (plane, *shape)."""
+        return planes.reshape(len(planes), *self.padded)[(slice(None), *self._inside)]
+
+    def load(self, block: Array, outside: float | None = None) -> Floats:
+        """Planes that hold `block`, shaped (plane, *shape), with margins as in `extend`."""
+        planes = self.empty(len(block))
+        self.view(planes)[...] = block
+        return self.extend(planes, outside)
+
+    def extend(self, planes: Array, outside: float | None = None) -> Array:
+        """Fill the margins in place: with `outside`, or for None with the nearest pixel."""
+        layout.extend(planes, self._geometry, outside is None, outside or 0)
+        return planes
+
+    def offsets(self, steps: Indices) -> Indices:
+        """Distances within a plane for `steps`, shaped (neighbour, axis)."""
+        return steps @ self.strides
+
+    def workers_for(self, visits: int) -> int:
+        """The threads worth starting for a kernel that visits so many values per pixel."""
+        total = len(self.rows) * self.width * visits
+        return max(1, min(self.workers, total // _VISITS_PER_WORKER))
+
+    def batches(self, visits: int) -> Iterator[tuple[Indices, int, int]]:
+        """The (rows, width, workers) that every window kernel takes last, once per call."""
+        workers = self.workers_for(visits)
+        count = workers * max(1, _VISITS_PER_CALL // max(1, self.width * visits))
+        for start in range(0, len(self.rows), count):
+            yield self.rows[start : start + count], self.width, workers
+
+
+def window_steps(radii: Sequence[int], *, rounded: bool = False) -> Indices:
+    """Steps to each pixel of a box, or of the ellipsoid in it, shaped (neighbour, axis)."""
+    reach = np.array(radii, np.intp)
+    steps = np.indices(tuple(2 * reach + 1), np.intp).reshape(len(reach), -1).T - reach
+    if rounded:
+        steps = steps[((steps / (reach + 0.5)) ** 2).sum(axis=1) <= 1]
+    return np.ascontiguousarray(steps)

@@ -1,0 +1,144 @@
+"""The caller's image, checked once and seen channels first."""
+
+import math
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from skbitonic._core.arguments import check_flag, check_integer
+from skbitonic._core.types import Array, Flags, Shape
+
+
+@dataclass(frozen=True)
+class Image:
+    """A view of the caller's data, in any real dtype, byte order and layout. Never written to."""
+
+    channels: Array  # (channel, *shape); one channel if the caller has no channel axis
+    channel_axis: int | None  # in the caller's array, not negative
+    valid: Flags | None = None  # like `channels`: False where `mask=` or a masked array says so
+
+    @property
+    def shape(self) -> Shape:
+        """The lengths of the spatial axes."""
+        return self.channels.shape[1:]
+
+    @property
+    def ndim(self) -> int:
+        """The number of spatial axes."""
+        return self.channels.ndim - 1
+
+    @property
+    def float_dtype(self) -> np.dtype[Any]:
+        """The dtype of a denoised result."""
+        dtype = self.channels.dtype
+        return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
+
+    def output_scale(self, preserve_range: bool) -> float:
+        """The factor from the image's units to a denoised result's, as in `img_as_float`."""
+        if check_flag("preserve_range", preserve_range) or self.channels.dtype.kind not in "iu":
+            return 1.0
+        return 1.0 / np.iinfo(self.channels.dtype).max
+
+    def to_caller(self, channels: Array) -> Array:
+        """A view of a channels-first array with its axes in the caller's order."""
+        if self.channel_axis is None:
+            return channels[0]
+        return np.moveaxis(channels, 0, self.channel_axis)
+
+    def new_output(self, dtype: DTypeLike) -> Array:
+        """An empty channels-first array that `to_caller` turns into a C-contiguous one."""
+        result = np.empty(self.to_caller(self.channels).shape, dtype)
+        return _channels_first(result, self.channel_axis)
+
+
+def _channels_first(array: Array, channel_axis: int | None) -> Array:
+    return array[np.newaxis] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
+
+
+def check_array(name: str, value: ArrayLike) -> Array:
+    """`value` as an array of real numbers, without a copy where NumPy can."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold booleans, integers or floats, got dtype {array.dtype}")
+    return array
+
+
+def check_image(
+    image: ArrayLike,
+    channel_axis: int | None,
+    *,
+    ndim: Collection[int] | None = (2,),
+    missing: bool = False,
+    mask: ArrayLike | None = None,
+    name: str = "image",
+) -> Image:
+    """Check the image, its channel axis and its mask.
+
+    `ndim` lists the numbers of spatial axes that the filter supports; None is any. Unless the
+    filter supports `missing` pixels, NaN, infinities and masked values are refused.
+    """
+    array = check_array(name, image)
+    if array.ndim == 0:
+        raise ValueError(f"{name} must have at least one axis, got the scalar {array!r}")
+    if channel_axis is not None:
+        channel_axis = check_integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1)
+        channel_axis %= array.ndim
+    _check_axes(name, array.shape, channel_axis, ndim)
+
+    channels = _channels_first(array, channel_axis)
+    valid = None if mask is None else _check_mask(mask, array.shape, channel_axis)
+    if np.ma.is_masked(image):
+        unmasked = _channels_first(~np.ma.getmaskarray(image), channel_axis)
+        valid = unmasked if valid is None else valid & unmasked
+    if not missing and (valid is not None or not all_finite(array)):
+        raise ValueError(
+            f"{name} holds NaN, infinite or masked values, which this function cannot leave out; "
+            "fill them first"
+        )
+    return Image(channels, channel_axis, valid)
+
+
+def all_finite(array: Array) -> bool:
+    """Whether there is no NaN or infinity, found without a temporary array."""
+    if array.dtype.kind != "f" or array.size == 0:
+        return True
+    return math.isfinite(array.min()) and math.isfinite(array.max())
+
+
+def _check_axes(
+    name: str, shape: Shape, channel_axis: int | None, ndim: Collection[int] | None
+) -> None:
+    spatial = len(shape) - (channel_axis is not None)
+    if spatial == 0 or (ndim is not None and spatial not in ndim):
+        allowed = "at least 1" if ndim is None else " or ".join(map(str, sorted(ndim)))
+        hint = "; for a colour image, name its channel_axis" if channel_axis is None else ""
+        raise ValueError(
+            f"{name} must have {allowed} spatial axes, got shape {shape} with "
+            f"channel_axis={channel_axis}{hint}"
+        )
+    if channel_axis is None and spatial == 3 and shape[-1] in (3, 4) and min(shape[:2]) > 4:
+        warnings.warn(
+            f"{name} of shape {shape} is filtered as a volume; if it is a colour image, pass "
+            "channel_axis=-1",
+            stacklevel=4,
+        )
+
+
+def _check_mask(mask: ArrayLike, shape: Shape, channel_axis: int | None) -> Flags:
+    valid = check_array("mask", mask)
+    if valid.dtype.kind == "f":
+        raise TypeError(f"mask must hold booleans, True for pixels to use, got dtype {valid.dtype}")
+    valid = valid.astype(bool, copy=False)
+    if valid.shape == shape:
+        return _channels_first(valid, channel_axis)
+    spatial = tuple(length for axis, length in enumerate(shape) if axis != channel_axis)
+    if channel_axis is None or valid.shape != spatial:
+        raise ValueError(f"mask must have the image's shape {spatial}, got shape {valid.shape}")
+    return np.broadcast_to(valid, (shape[channel_axis], *spatial))

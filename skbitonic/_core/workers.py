@@ -1,0 +1,73 @@
+"""How many threads a call may use."""
+
+import functools
+import math
+import os
+from pathlib import Path
+
+from skbitonic import _kernels
+from skbitonic._core.arguments import check_integer
+
+MAX_WORKERS = 1024
+
+# GNU OpenMP's threads do not survive a fork, and a child that waits for them hangs. Any library in
+# the parent may have started them, so every forked child runs serially.
+_forked = False
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def _quota_in(folder: Path) -> float:
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # cgroup v2, v1
+        try:
+            quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
+        except (OSError, ValueError):  # no such file, or "max"
+            continue
+        if quota > 0 and period > 0:
+            return quota / period
+    return math.inf
+
+
+@functools.cache
+def cpu_quota(root: Path = Path("/")) -> float:
+    """The tightest CPU quota of this process's control group and its parents, in CPUs."""
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return math.inf
+    quota = math.inf
+    for membership in memberships:
+        _, controllers, path = membership.split(":", 2)
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
+        group = Path(path.lstrip("/"))
+        quota = min(quota, *(_quota_in(mount / folder) for folder in (group, *group.parents)))
+    return quota
+
+
+def default_workers() -> int:
+    """What the process may use, by affinity, CPU quota, OMP_NUM_THREADS and threadpoolctl."""
+    if _forked:
+        return 1
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cpus or 1, cpu_quota(), _kernels.thread_limit()))
+
+
+def check_workers(workers: int | None) -> int:
+    """The thread count for `workers`: None and -1 are the default, -2 one fewer, and so on."""
+    if workers is None:
+        return default_workers()
+    count = check_integer("workers", workers, -MAX_WORKERS, MAX_WORKERS)
+    if count == 0:
+        raise ValueError("workers must be None, positive, or negative to count back, got 0")
+    if count < 0:
+        return max(1, default_workers() + 1 + count)
+    return count if _kernels.OPENMP and not _forked else 1

@@ -1,0 +1,1 @@
+"""One file per filter: its arguments and its recipe of stages."""

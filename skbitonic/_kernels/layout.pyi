@@ -1,0 +1,3 @@
+from skbitonic._core.types import Array, Indices
+
+def extend(planes: Array, geometry: Indices, repeat: bool, outside: float) -> None: ...

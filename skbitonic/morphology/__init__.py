@@ -1,0 +1,1 @@
+"""Rank filters and fixed, varying and adaptive morphology."""
