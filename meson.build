@@ -22,6 +22,7 @@ install_subdir(
     '_kernels',
     '__pycache__',
     '_core/__pycache__',
+    '_core/stages/__pycache__',
     '_denoise/__pycache__',
     '_noise/__pycache__',
     'morphology/__pycache__',

@@ -94,7 +94,7 @@ def check_image(
 
     channels = _channels_first(array, channel_axis)
     valid = None if mask is None else _check_mask(mask, array.shape, channel_axis)
-    if np.ma.is_masked(image):
+    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
         unmasked = _channels_first(~np.ma.getmaskarray(image), channel_axis)
         valid = unmasked if valid is None else valid & unmasked
     if not missing and (valid is not None or not all_finite(array)):

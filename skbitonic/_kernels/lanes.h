@@ -58,6 +58,20 @@ LANE_OP shorts wrapping_difference(shorts a, shorts b) {
     return (shorts)((unsigned_shorts)a - (unsigned_shorts)b);
 }
 
+typedef int16_t half_shorts __attribute__((vector_size(VECTOR_BYTES / 2), aligned(1), may_alias));
+
+/* The first (0) or second (1) half of the lanes, as floats. */
+LANE_OP floats widen(shorts value, int half) {
+    ints whole = __builtin_convertvector(((const half_shorts *)&value)[half], ints);
+    return __builtin_convertvector(whole, floats);
+}
+/* Round to nearest, halves away from zero, and store the low 16 bits. Needs |value| < 2^31. */
+LANE_OP void store_rounded(int16_t *to, floats value) {
+    floats half = (floats)(((ints)value & INT32_MIN) | (ints)splat(0.5f));
+    ints whole = __builtin_convertvector(value + half, ints);
+    *(half_shorts *)to = __builtin_convertvector(whole, half_shorts);
+}
+
 #ifdef X86
 
 /* Where either operand is NaN, minimum and maximum give the second. */

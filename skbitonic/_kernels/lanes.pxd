@@ -1,6 +1,7 @@
 # The vector types of lanes.h. Cython takes them for scalars and leaves their operators to the C
 # compiler. So: declare every vector variable, wrap scalars in splat(), and in a helper that indexes
 # a memoryview hand vectors back through a pointer (the bounds-checked build returns 0 on error).
+# Step over a row with `for at from start <= at < stop by LANES`: range() needs a literal step.
 
 from libc.stdint cimport int16_t
 
@@ -36,3 +37,5 @@ cdef extern from "lanes.h" nogil:
     shorts shorts_minimum(shorts a, shorts b)
     shorts shorts_maximum(shorts a, shorts b)
     shorts join_tests(ints first, ints second)
+    floats widen(shorts value, int half)
+    void store_rounded(int16_t* target, floats value)

@@ -1,0 +1,46 @@
+"""Progress reports."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Reports the fraction done of one span of a job as a fraction of the whole."""
+
+    callback: Callable[[float], object] | None = None
+    start: float = 0.0
+    stop: float = 1.0
+
+    def __call__(self, fraction: float) -> None:
+        if self.callback is not None:
+            self.callback(self._at(fraction))
+
+    def _at(self, fraction: float) -> float:
+        return self.stop if fraction >= 1 else self.start + fraction * (self.stop - self.start)
+
+    def split(self, *costs: float) -> list["Progress"]:
+        """Consecutive spans of this one, in proportion to `costs`."""
+        ends = [self._at(sum(costs[:count]) / sum(costs)) for count in range(len(costs) + 1)]
+        return [Progress(self.callback, ends[i], ends[i + 1]) for i in range(len(costs))]
+
+
+@contextlib.contextmanager
+def reporting(progress: bool | Callable[[float], object]) -> Iterator[Progress]:
+    """The reporter for the `progress` argument: nothing, a tqdm bar or the caller's function."""
+    if callable(progress):
+        yield Progress(progress)
+    elif progress not in (True, False):
+        raise TypeError(f"progress must be True, False or a callable, got {progress!r}")
+    elif not progress:
+        yield Progress()
+    else:
+        try:
+            from tqdm.auto import tqdm
+        except ImportError as error:
+            raise ImportError(
+                "progress=True needs tqdm (`pip install tqdm`); a callable works without it"
+            ) from error
+        with tqdm(total=1.0, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+            yield Progress(lambda fraction: bar.update(fraction - bar.n))

@@ -1,0 +1,47 @@
+"""The anisotropic Gaussian, and the bitonic blend of errors smoothed with it."""
+
+import math
+
+import numpy as np
+
+from skbitonic._core.grid import Grid
+from skbitonic._core.stages.linear import Gaussian
+from skbitonic._core.types import Floats
+from skbitonic._kernels import anisotropic as smoothing_kernel
+from skbitonic._kernels import blend as blend_kernel
+
+#: alpha of both Treece papers: the width across a perfectly oriented structure.
+ALPHA = 0.6
+
+
+def smooth_along(
+    grid: Grid,
+    planes: Floats,
+    normals: Floats,
+    gaussian: Gaussian,
+    limit: float = math.inf,
+    noise: Floats | None = None,
+    out: Floats | None = None,
+) -> Floats:
+    """Smooth at right angles to `normals`, over the pixels of a disc that lie inside the block.
+
+    Neighbours that are NaN, or differ from the centre by more than `limit` (times the plane
+    `noise`), are left out. Overwrites the margins of `planes`.
+    """
+    steps, lengths, weights = gaussian.disc()
+    out = grid.empty(len(planes)) if out is None else out
+    grid.extend(planes, np.nan)
+    offsets = grid.offsets(steps)
+    for batch in grid.batches(len(steps) * (len(planes) + 2) // 2):
+        smoothing_kernel.smooth(
+            planes, normals, offsets, lengths, weights, limit, noise, out, *batch
+        )
+    return out
+
+
+def blend(grid: Grid, image: Floats, errors: Floats, smoothed: Floats) -> Floats:
+    """Eq. (7). `errors` is opening - image for each channel, then closing - image."""
+    out = grid.empty(len(image))
+    for batch in grid.batches(len(image)):
+        blend_kernel.blend(image, errors, smoothed, out, *batch)
+    return out

@@ -1,0 +1,40 @@
+"""One pass of Bitonic X, Treece (2021) sections 2.1 and 2.3."""
+
+from dataclasses import dataclass
+
+from skbitonic._core.grid import Grid
+from skbitonic._core.stages.anisotropic import blend, smooth_along
+from skbitonic._core.stages.masks import MaskRule, find_masks, opening_and_closing_errors
+from skbitonic._core.types import Flags, Floats, Shape
+
+# Errors that differ by more than this many thresholds belong to different structures.
+ERROR_LIMIT = 1.4
+
+
+@dataclass(frozen=True)
+class BitonicPass:
+    """The `Step` of Bitonic X."""
+
+    rule: MaskRule
+    percentile: float
+
+    @property
+    def margin(self) -> Shape:
+        return self.rule.margin
+
+    @property
+    def reach(self) -> Shape:
+        """To the masks, through the reverse rank and the smoothing of the errors."""
+        rule = self.rule
+        return tuple(map(sum, zip(rule.reach, rule.radii, rule.gaussian.radii, strict=True)))
+
+    def __call__(
+        self, grid: Grid, image: Floats, noise: Floats | None, absent: Flags | None
+    ) -> Floats:
+        rule = self.rule
+        masks, normals = find_masks(grid, image, rule, noise, absent)
+        errors = opening_and_closing_errors(masks, image, rule.threshold, self.percentile)
+        del masks
+        limit = ERROR_LIMIT * rule.threshold
+        smoothed = smooth_along(grid, errors, normals, rule.gaussian, limit, noise)
+        return blend(grid, image, errors, smoothed)

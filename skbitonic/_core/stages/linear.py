@@ -1,0 +1,63 @@
+"""Gaussian smoothing and mixing of planes."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbitonic._core.grid import Grid, window_steps
+from skbitonic._core.types import Array, Floats, Indices, Shape
+from skbitonic._kernels import linear
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """A truncated Gaussian. Lengths are in the unit of `spacing`, the pixel's size on each axis."""
+
+    deviation: float
+    half_width: float
+    spacing: tuple[float, ...]
+
+    @property
+    def radii(self) -> Shape:
+        """The half-width in pixels along each axis: the margin that a grid needs for it."""
+        return tuple(int(self.half_width / size + 0.5) for size in self.spacing)
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019 - instances are small values
+    def taps(self, axis: int) -> Floats:
+        """The normalised weights along one axis."""
+        radius = self.radii[axis]
+        distances = np.arange(-radius, radius + 1) * self.spacing[axis]
+        weights = np.exp(-0.5 * (distances / self.deviation) ** 2)
+        return (weights / weights.sum()).astype(np.float32)
+
+    @functools.lru_cache(maxsize=64)  # noqa: B019
+    def disc(self) -> tuple[Indices, Floats, Floats]:
+        """The steps to the pixels of a round window, the same as lengths, and their weights."""
+        steps = window_steps(self.radii, rounded=True)
+        lengths = steps * self.spacing
+        weights = np.exp(-0.5 * (lengths**2).sum(axis=1) / self.deviation**2)
+        return steps, lengths.astype(np.float32), weights.astype(np.float32)
+
+
+def blur(grid: Grid, planes: Floats, gaussian: Gaussian) -> Floats:
+    """The separable Gaussian, with edges repeated. Overwrites the margins of `planes`."""
+    for axis, radius in enumerate(gaussian.radii):
+        offsets = np.arange(-radius, radius + 1, dtype=np.intp) * grid.strides[axis]
+        source, planes = grid.extend(planes), grid.empty(len(planes))
+        for batch in grid.batches(len(offsets) * len(planes) // 8 + 1):
+            linear.correlate(source, offsets, gaussian.taps(axis), planes, *batch)
+    return planes
+
+
+def mix(grid: Grid, planes: Floats, matrix: Array, out: Floats | None = None) -> Floats:
+    """`matrix @ planes` at each pixel."""
+    out = grid.empty(len(matrix)) if out is None else out
+    for batch in grid.batches(matrix.size // 8 + 1):
+        linear.mix(planes, np.ascontiguousarray(matrix, np.float32), out, *batch)
+    return out
+
+
+def channel_mean(grid: Grid, planes: Floats, out: Floats | None = None) -> Floats:
+    """The grey image, as one plane."""
+    return mix(grid, planes, np.full((1, len(planes)), 1 / len(planes), np.float32), out)

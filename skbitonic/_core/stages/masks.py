@@ -1,0 +1,173 @@
+"""The threshold-adapted masks of Bitonic X and ranking over them, Treece (2021) section 2.3."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbitonic._core.grid import Grid, window_steps
+from skbitonic._core.stages.anisotropic import ALPHA, smooth_along
+from skbitonic._core.stages.linear import Gaussian, channel_mean
+from skbitonic._core.stages.tensor import find_normals, normals_reach
+from skbitonic._core.types import Array, Codes, Flags, Floats, Indices, Shape
+from skbitonic._kernels import masked_rank, thresholds
+
+#: By the number of axes. A mask's size must fit a 16-bit count.
+MAX_RADIUS = {2: 32, 3: 12}
+
+# Codes per threshold t. Rounding then adds a 3000th of the noise's variance, and differences of up
+# to 512 t within a mask keep their order.
+_CODES_PER_THRESHOLD = 64
+
+
+@dataclass(frozen=True)
+class MaskRule:
+    """How one pass chooses its masks. Values are in working units, lengths in those of spacing."""
+
+    threshold: float  # t
+    radius: int
+    spacing: tuple[float, ...]
+    first: bool = True  # the noise has not been filtered yet, and so is not correlated
+    adapt: bool = True  # scale the thresholds by the local factor f
+    test_channels: bool = False  # also test each channel against t_rgb
+
+    @property
+    def radii(self) -> Shape:
+        """The window's radius in pixels along each axis."""
+        return tuple(int(self.radius / size + 0.5) for size in self.spacing)
+
+    @property
+    def gaussian(self) -> Gaussian:
+        """The Gaussian of the tensor and of all smoothing."""
+        return Gaussian(0.424 * self.radius, math.floor(1.2 * self.radius), self.spacing)
+
+    @property
+    def margin(self) -> Shape:
+        """The margin that a grid needs."""
+        return tuple(max(1, radius) for radius in self.gaussian.radii)
+
+    @property
+    def reach(self) -> Shape:
+        """How far from a pixel the image decides that pixel's mask."""
+        parts = normals_reach(self.gaussian), self.gaussian.radii, self.radii
+        return tuple(map(sum, zip(*parts, strict=True)))
+
+    def constants(self, channels: int) -> dict[str, float]:
+        """Eqs. (12) to (18), with the constants of the author's release."""
+        length = 2 * self.radius + 1
+        # D, the factor by which smoothing reduces the noise: the root of the window's round area
+        area = math.pi / 4 * length**2
+        if len(self.spacing) == 3:
+            area *= 2 / 3 * length / math.prod(self.spacing)
+        reduction, slope = (math.sqrt(area), 0.025) if self.first else (2.0, 0.05)
+        return {
+            "grey": self.threshold / math.sqrt(channels),
+            "smoothed": 1 / (reduction * math.erf(slope * length)),
+            "trusted": (1 + 1 / reduction) / 2,
+            "colour": math.sqrt(3) * self.threshold,
+            "low_factor": 0.7,
+            "high_factor": 1.6,
+            "low_range": 0.9,
+            "high_range": 1.57,
+        }
+
+
+@dataclass(frozen=True)
+class Masks:
+    """A mask for every pixel of a grid, held as the images and thresholds that define it."""
+
+    grid: Grid
+    radii: Shape
+    guides: Floats  # grey and smoothed grey; NaN outside and at absent pixels
+    bounds: Floats  # t_g, t_sg and, with `channels`, t_rgb
+    channels: Floats | None
+
+    def rank(
+        self,
+        codes: Codes,
+        jobs: list[tuple[int, int, bool]],
+        percentile: float,
+        *,
+        reverse: bool = False,
+        origins: Codes | None = None,
+        step: float | None = None,
+    ) -> Array:
+        """One plane per job (plane of `codes`, plane of `origins`, count from the top?).
+
+        Without `origins` the codes are ranked as they are. With a `step`, the result is its
+        difference from the origin in working units.
+        """
+        steps, rank_of_count = _window(self.radii, percentile)
+        out = self.grid.empty(len(jobs), np.int16 if step is None else np.float32)
+        for batch in self.grid.batches(len(steps) * (len(jobs) + 1)):
+            masked_rank.rank(
+                codes,
+                origins,
+                np.array(jobs, np.intp),
+                reverse,
+                self.guides,
+                self.channels,
+                self.bounds,
+                self.grid.offsets(steps),
+                rank_of_count,
+                step or 0.0,
+                out,
+                *batch,
+            )
+        return out
+
+
+@functools.lru_cache(maxsize=64)
+def _window(radii: Shape, percentile: float) -> tuple[Indices, Codes]:
+    """The steps of the window, and the rank of the percentile for each size of mask."""
+    steps = window_steps(radii, rounded=len(radii) > 2)
+    return steps, rank_of_percentile(percentile, np.arange(len(steps) + 1)).astype(np.int16)
+
+
+def rank_of_percentile(percentile: float, count: Indices) -> Indices:
+    """The rank from 0, at least 1 among more than three values so that it stays robust."""
+    rank = np.floor(percentile / 100 * (count - 1) + 0.5).astype(np.intp)
+    return np.maximum(rank, (count > 3) & (percentile > 0))
+
+
+def find_masks(
+    grid: Grid,
+    image: Floats,
+    rule: MaskRule,
+    noise: Floats | None = None,
+    absent: Flags | None = None,
+) -> tuple[Masks, Floats]:
+    """The masks that all channels share, and the normals found on the way.
+
+    `image` is finite. `noise` is a plane that scales the thresholds. Pixels marked in `absent`,
+    of the grid's shape, are in no mask.
+    """
+    guides = grid.empty(2)
+    grey = channel_mean(grid, image, guides[:1])
+    normals = find_normals(grid, grey, rule.gaussian, ALPHA)
+    if absent is not None:
+        grid.view(grey)[0, absent] = np.nan
+    smooth_along(grid, grey, normals, rule.gaussian, out=guides[1:])
+
+    test_channels = rule.test_channels and len(image) > 1
+    bounds = grid.empty(2 + test_channels)
+    offsets = grid.offsets(_window(rule.radii, 0)[0]) if rule.adapt else None
+    for batch in grid.batches(2 if offsets is None else len(offsets) // 4 + 2):
+        thresholds.bounds(guides, offsets, rule.constants(len(image)), noise, bounds, *batch)
+    return Masks(grid, rule.radii, guides, bounds, image if test_channels else None), normals
+
+
+def opening_and_closing_errors(
+    masks: Masks, image: Floats, threshold: float, percentile: float
+) -> Floats:
+    """Opening - image for each channel, then closing - image; NaN at absent pixels."""
+    grid, count = masks.grid, len(image)
+    step = threshold / _CODES_PER_THRESHOLD
+    codes = grid.empty(count, np.int16)
+    for batch in grid.batches(count):
+        masked_rank.encode(image, step, codes, *batch)
+    forward = [(c, c, from_top) for from_top in (False, True) for c in range(count)]
+    reverse = [(job, c, not from_top) for job, (c, _, from_top) in enumerate(forward)]
+    ranked = masks.rank(codes, forward, percentile, origins=codes)
+    return masks.rank(ranked, reverse, percentile, reverse=True, origins=codes, step=step)

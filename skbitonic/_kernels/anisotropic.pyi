@@ -1,0 +1,15 @@
+from skbitonic._core.types import Floats, Indices
+
+def smooth(
+    values: Floats,
+    normals: Floats,
+    offsets: Indices,
+    steps: Floats,
+    gaussian: Floats,
+    limit: float,
+    noise: Floats | None,
+    out: Floats,
+    rows: Indices,
+    width: int,
+    workers: int,
+) -> None: ...

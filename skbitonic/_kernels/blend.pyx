@@ -1,0 +1,40 @@
+"""The weighted blend of opening and closing, Treece (2021) eq. (7)."""
+
+from cython.parallel cimport prange
+
+from .lanes cimport LANES, floats, load, magnitude, maximum, splat, store
+from .planes cimport out_planes_t, planes_t, positions_t
+
+
+cdef void blend_row(
+    planes_t image, planes_t errors, planes_t smoothed, out_planes_t out,
+    Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t channel, at, count = image.shape[0]
+    cdef floats opening, closing, opening_weight, closing_weight, share
+    for channel in range(count):
+        for at from start <= at < start + width by LANES:
+            opening = load(&smoothed[channel, at])
+            closing = load(&smoothed[count + channel, at])
+            # The floor shares equally where both errors vanish, and keeps the cubes normal floats.
+            opening_weight = maximum(magnitude(closing), splat(1e-10))
+            closing_weight = maximum(magnitude(opening), splat(1e-10))
+            opening_weight *= opening_weight * opening_weight
+            closing_weight *= closing_weight * closing_weight
+            share = closing_weight / (opening_weight + closing_weight)
+            opening = load(&errors[channel, at]) - opening
+            closing = load(&errors[count + channel, at]) - closing
+            store(
+                &out[channel, at],
+                load(&image[channel, at]) + (opening + share * (closing - opening)),
+            )
+
+
+def blend(
+    planes_t image, planes_t errors, planes_t smoothed, out_planes_t out,
+    positions_t rows, Py_ssize_t width, int workers,
+):
+    """`errors` holds opening - image for each channel, then closing - image; so does `smoothed`."""
+    cdef Py_ssize_t row
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
+        blend_row(image, errors, smoothed, out, rows[row], width)

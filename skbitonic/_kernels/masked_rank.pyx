@@ -1,0 +1,246 @@
+"""Ranking over a mask that differs at every pixel, Treece (2021) eqs. (1) and (2).
+
+Neighbouring pixels are the lanes of a vector of 16-bit codes. A value outside a lane's mask is
+replaced by the largest code, so every lane can walk the whole window. Codes are ranked by their
+difference from an origin, modulo 2^16: with the pixel's own code as origin, their step can follow
+the noise however wide the image's range is.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.stdint cimport INT16_MAX, INT16_MIN, int16_t
+
+from .lanes cimport (
+    LANES,
+    SHORT_LANES,
+    at_most,
+    choose_shorts,
+    floats,
+    ints,
+    join_tests,
+    load,
+    load_shorts,
+    magnitude,
+    maximum,
+    minimum,
+    shorts,
+    shorts_equal,
+    shorts_less,
+    shorts_maximum,
+    shorts_minimum,
+    splat,
+    splat_shorts,
+    store,
+    store_shorts,
+    store_rounded,
+    widen,
+    wrapping_difference,
+)
+from .planes cimport aligned, codes_t, out_codes_t, planes_t, positions_t
+
+# Keeping the n smallest in order takes 2n operations a value and n of the 16 registers; bisection
+# takes 32 operations whatever the rank.
+cdef enum:
+    MAX_KEPT = 12
+
+cdef struct Window:
+    Py_ssize_t size
+    const Py_ssize_t* offsets
+    shorts* floors  # per neighbour: the smallest code inside the mask, the largest outside
+    shorts* values  # scratch for bisection
+    shorts ranks  # wanted, from 0
+    Py_ssize_t kept  # the largest of them, plus one
+
+
+cdef inline void find_masks(
+    bint reverse, planes_t guides, planes_t channels, planes_t bounds,
+    const int16_t[::1] rank_of_count, Py_ssize_t at, Window* window,
+) noexcept nogil:
+    """The masks at `at`; in `reverse`, the neighbours whose masks hold the pixels at `at`."""
+    cdef Py_ssize_t k, i, guide, here, there, owner
+    cdef ints inside[2]
+    cdef shorts member, count = splat_shorts(0)
+    cdef int16_t lanes[SHORT_LANES]
+    for k in range(window.size):
+        for i in range(2):
+            here = at + i * LANES
+            there = here + window.offsets[k]
+            owner = there if reverse else here
+            inside[i] = within(&guides[0, here], &guides[0, there], &bounds[0, owner])
+            inside[i] &= within(&guides[1, here], &guides[1, there], &bounds[1, owner])
+            if channels is not None:
+                for guide in range(channels.shape[0]):
+                    inside[i] &= within(
+                        &channels[guide, here], &channels[guide, there], &bounds[2, owner]
+                    )
+        member = join_tests(inside[0], inside[1])
+        count -= member
+        window.floors[k] = member ^ splat_shorts(INT16_MAX)
+
+    store_shorts(lanes, count)
+    window.kept = 1
+    for i in range(SHORT_LANES):
+        lanes[i] = rank_of_count[lanes[i]]
+        window.kept = max(window.kept, lanes[i] + 1)
+    window.ranks = load_shorts(lanes)
+
+
+cdef inline ints within(const float* a, const float* b, const float* bound) noexcept nogil:
+    return at_most(magnitude(load(a) - load(b)), load(bound))
+
+
+cdef inline shorts candidate(
+    const Window* window, Py_ssize_t k, const int16_t* codes, shorts origin, bint from_top
+) noexcept nogil:
+    cdef shorts code = load_shorts(codes + window.offsets[k])
+    if from_top:  # ~(code - origin), which reverses the order
+        code = wrapping_difference(wrapping_difference(origin, splat_shorts(1)), code)
+    else:
+        code = wrapping_difference(code, origin)
+    return shorts_maximum(code, window.floors[k])
+
+
+cdef inline shorts by_insertion(
+    Py_ssize_t kept, const Window* window, const int16_t* codes, shorts origin, bint from_top
+) noexcept nogil:
+    cdef Py_ssize_t k, i
+    cdef shorts smallest[MAX_KEPT]
+    cdef shorts value
+    for i in range(kept):
+        smallest[i] = splat_shorts(INT16_MAX)
+    for k in range(window.size):
+        value = candidate(window, k, codes, origin, from_top)
+        for i in range(kept - 1, 0, -1):
+            smallest[i] = shorts_minimum(smallest[i], shorts_maximum(smallest[i - 1], value))
+        smallest[0] = shorts_minimum(smallest[0], value)
+    value = smallest[0]
+    for i in range(1, kept):
+        value = choose_shorts(shorts_equal(window.ranks, splat_shorts(i)), smallest[i], value)
+    return value
+
+
+cdef inline shorts by_bisection(
+    const Window* window, const int16_t* codes, shorts origin, bint from_top
+) noexcept nogil:
+    cdef Py_ssize_t k, bit
+    cdef shorts trial, below, found = splat_shorts(INT16_MIN)
+    for k in range(window.size):
+        window.values[k] = candidate(window, k, codes, origin, from_top)
+    for bit in range(15, -1, -1):
+        trial = found ^ splat_shorts(<int16_t>(1 << bit))
+        below = splat_shorts(0)
+        for k in range(window.size):
+            below -= shorts_less(window.values[k], trial)
+        found = choose_shorts(shorts_less(window.ranks, below), found, trial)
+    return found
+
+
+cdef inline shorts select(
+    const Window* window, const int16_t* codes, shorts origin, bint from_top
+) noexcept nogil:
+    """The wanted code less `origin`. Constant counts let the compiler keep lists in registers."""
+    cdef shorts found
+    if window.kept <= 2:
+        found = by_insertion(2, window, codes, origin, from_top)
+    elif window.kept == 3:
+        found = by_insertion(3, window, codes, origin, from_top)
+    elif window.kept <= 5:
+        found = by_insertion(5, window, codes, origin, from_top)
+    elif window.kept <= 7:
+        found = by_insertion(7, window, codes, origin, from_top)
+    elif window.kept <= 9:
+        found = by_insertion(9, window, codes, origin, from_top)
+    elif window.kept <= MAX_KEPT:
+        found = by_insertion(MAX_KEPT, window, codes, origin, from_top)
+    else:
+        found = by_bisection(window, codes, origin, from_top)
+    if from_top:
+        return ~found
+    return found
+
+
+ctypedef fused result_t:
+    int16_t
+    float
+
+
+cdef void rank_row(
+    codes_t codes, codes_t origins, const Py_ssize_t[:, ::1] jobs, bint reverse,
+    planes_t guides, planes_t channels, planes_t bounds, positions_t offsets,
+    const int16_t[::1] rank_of_count, float step, result_t[:, ::1] out, shorts* scratch,
+    Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t at, job, i
+    cdef shorts origin = splat_shorts(0), found
+    cdef floats grey
+    cdef Window window
+    window.size = offsets.shape[0]
+    window.offsets = &offsets[0]
+    window.floors = scratch
+    window.values = scratch + window.size
+    for at from start <= at < start + width by SHORT_LANES:
+        if reverse:
+            find_masks(True, guides, channels, bounds, rank_of_count, at, &window)
+        else:
+            find_masks(False, guides, channels, bounds, rank_of_count, at, &window)
+        for job in range(jobs.shape[0]):
+            if origins is not None:
+                origin = load_shorts(&origins[jobs[job, 1], at])
+            if jobs[job, 2]:
+                found = select(&window, &codes[jobs[job, 0], at], origin, True)
+            else:
+                found = select(&window, &codes[jobs[job, 0], at], origin, False)
+
+            if result_t is int16_t:
+                origin = wrapping_difference(splat_shorts(0), origin)
+                store_shorts(&out[job, at], wrapping_difference(found, origin))
+            else:
+                for i in range(2):
+                    grey = load(&guides[0, at + i * LANES])  # grey - grey carries NaN over
+                    store(&out[job, at + i * LANES], widen(found, i) * splat(step) + (grey - grey))
+
+
+def rank(
+    codes_t codes, codes_t origins, const Py_ssize_t[:, ::1] jobs, bint reverse,
+    planes_t guides, planes_t channels, planes_t bounds, positions_t offsets,
+    const int16_t[::1] rank_of_count, float step, result_t[:, ::1] out,
+    positions_t rows, Py_ssize_t width, int workers,
+):
+    """Fill one plane of `out` per job: (plane of codes, plane of origins, rank from the top?).
+
+    A mask holds the neighbours that are within `bounds` of its centre in both `guides` and in all
+    `channels` (None for no such test). A pixel whose guides are NaN is in no mask. An int16 `out`
+    gets the code; a float one, its difference from the origin times `step`.
+    """
+    cdef int16_t[:, ::1] scratch = np.empty(
+        (workers, (2 * offsets.shape[0] + 16) * SHORT_LANES), np.int16
+    )
+    cdef Py_ssize_t row
+    for row in prange(
+        rows.shape[0], nogil=True, num_threads=workers, schedule="dynamic", chunksize=8
+    ):
+        rank_row(
+            codes, origins, jobs, reverse, guides, channels, bounds, offsets, rank_of_count, step,
+            out, <shorts*>aligned(&scratch[threadid(), 0]), rows[row], width,
+        )
+
+
+cdef void encode_row(
+    planes_t values, float step, out_codes_t out, Py_ssize_t start, Py_ssize_t width
+) noexcept nogil:
+    cdef Py_ssize_t plane, at
+    cdef floats scaled, largest = splat(1 << 30)
+    for plane in range(values.shape[0]):
+        for at from start <= at < start + width by LANES:
+            scaled = load(&values[plane, at]) * splat(1 / step)
+            store_rounded(&out[plane, at], minimum(maximum(scaled, -largest), largest))
+
+
+def encode(
+    planes_t values, float step, out_codes_t out, positions_t rows, Py_ssize_t width, int workers
+):
+    """values / step, rounded, modulo 2^16."""
+    cdef Py_ssize_t row
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
+        encode_row(values, step, out, rows[row], width)

@@ -1,0 +1,3 @@
+from skbitonic._core.types import Floats
+
+def add_resampled(values: Floats, out: Floats, workers: int) -> None: ...

@@ -1,0 +1,182 @@
+"""The structure tensor of images and volumes, and what follows from its eigensystem.
+
+A tensor is stored as its upper triangle, row by row: 3 planes for two axes, 6 for three.
+"""
+
+from cython.parallel cimport prange
+
+from .lanes cimport (
+    LANES,
+    choose,
+    floats,
+    ints,
+    less,
+    load,
+    magnitude,
+    maximum,
+    root,
+    splat,
+    store,
+)
+from .planes cimport out_planes_t, planes_t, positions_t
+
+cdef extern from *:
+    const float TINY "1e-30f"
+
+# Cyclic Jacobi converges quadratically: four sweeps of a 3x3 matrix reach float32 precision.
+cdef enum:
+    SWEEPS_3D = 4
+
+
+cdef inline void products_row(
+    Py_ssize_t ndim, planes_t grey, positions_t offsets, const float[:, ::1] taps, out_planes_t out,
+    Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t at, i, j, k, plane
+    cdef floats gradient[3]
+    cdef floats rise
+    for at from start <= at < start + width by LANES:
+        for i in range(ndim):
+            gradient[i] = splat(0)
+        for k in range(offsets.shape[0]):
+            rise = load(&grey[0, at + offsets[k]]) - load(&grey[0, at - offsets[k]])
+            for i in range(ndim):
+                gradient[i] += splat(taps[k, i]) * rise
+        plane = 0
+        for i in range(ndim):
+            for j in range(i, ndim):
+                store(&out[plane, at], gradient[i] * gradient[j])
+                plane += 1
+
+
+def gradient_products(
+    planes_t grey, positions_t offsets, const float[:, ::1] taps, out_planes_t out,
+    positions_t rows, Py_ssize_t width, int workers,
+):
+    """The unsmoothed tensor. `offsets` and `taps` give one half of an odd derivative filter."""
+    cdef Py_ssize_t row
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
+        if taps.shape[1] == 2:
+            products_row(2, grey, offsets, taps, out, rows[row], width)
+        else:
+            products_row(3, grey, offsets, taps, out, rows[row], width)
+
+
+cdef struct Eigensystem:
+    floats matrix[3][3]  # becomes diagonal
+    floats vectors[3][3]  # one eigenvector a row
+
+
+cdef inline void rotate(Py_ssize_t ndim, Eigensystem* e, Py_ssize_t p, Py_ssize_t q) noexcept nogil:
+    """One Jacobi rotation, which zeroes matrix[p][q]. It solves a 2x2 matrix outright."""
+    cdef Py_ssize_t k, other = 3 - p - q
+    cdef floats off = e.matrix[p][q], gap = (e.matrix[q][q] - e.matrix[p][p]) * splat(0.5)
+    cdef floats tangent = off / (magnitude(gap) + root(gap * gap + off * off + splat(TINY)))
+    tangent = choose(less(gap, splat(0)), -tangent, tangent)
+    cdef floats cosine = splat(1) / root(splat(1) + tangent * tangent)
+    cdef floats sine = tangent * cosine
+    cdef floats a, b
+    e.matrix[p][p] -= tangent * off
+    e.matrix[q][q] += tangent * off
+    e.matrix[p][q] = e.matrix[q][p] = splat(0)
+    if ndim == 3:
+        a, b = e.matrix[other][p], e.matrix[other][q]
+        e.matrix[other][p] = e.matrix[p][other] = cosine * a - sine * b
+        e.matrix[other][q] = e.matrix[q][other] = sine * a + cosine * b
+    for k in range(ndim):
+        a, b = e.vectors[p][k], e.vectors[q][k]
+        e.vectors[p][k] = cosine * a - sine * b
+        e.vectors[q][k] = sine * a + cosine * b
+
+
+cdef inline void swap_where(ints test, floats* a, floats* b) noexcept nogil:
+    cdef floats first = a[0]
+    a[0] = choose(test, b[0], first)
+    b[0] = choose(test, first, b[0])
+
+
+cdef inline void order(Py_ssize_t ndim, Eigensystem* e, Py_ssize_t p, Py_ssize_t q) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef ints rising = less(e.matrix[p][p], e.matrix[q][q])
+    swap_where(rising, &e.matrix[p][p], &e.matrix[q][q])
+    for k in range(ndim):
+        swap_where(rising, &e.vectors[p][k], &e.vectors[q][k])
+
+
+cdef inline void eigen_row(
+    Py_ssize_t ndim, planes_t tensor, out_planes_t values, out_planes_t vectors,
+    Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t at, i, j, plane, _sweep
+    cdef Eigensystem e
+    cdef floats trace, shrink
+    for at from start <= at < start + width by LANES:
+        # Dividing by the trace keeps the squares below in range.
+        trace = splat(TINY)
+        plane = 0
+        for i in range(ndim):
+            trace += load(&tensor[plane, at])
+            plane += ndim - i
+        shrink = splat(1) / trace
+        plane = 0
+        for i in range(ndim):
+            for j in range(i, ndim):
+                e.matrix[i][j] = e.matrix[j][i] = load(&tensor[plane, at]) * shrink
+                e.vectors[i][j] = e.vectors[j][i] = splat(i == j)
+                plane += 1
+
+        if ndim == 2:
+            rotate(2, &e, 0, 1)
+        else:
+            for _sweep in range(SWEEPS_3D):
+                rotate(3, &e, 0, 1)
+                rotate(3, &e, 0, 2)
+                rotate(3, &e, 1, 2)
+            order(3, &e, 0, 2)
+            order(3, &e, 1, 2)
+        order(ndim, &e, 0, 1)
+
+        for i in range(ndim):
+            store(&values[i, at], maximum(e.matrix[i][i] * trace, splat(0)))
+        for i in range(ndim - 1):
+            for j in range(ndim):
+                store(&vectors[i * ndim + j, at], e.vectors[i][j])
+
+
+def eigensystem(
+    planes_t tensor, out_planes_t values, out_planes_t vectors,
+    positions_t rows, Py_ssize_t width, int workers,
+):
+    """Eigenvalues, largest first, and the unit eigenvectors of all but the smallest."""
+    cdef Py_ssize_t row
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
+        if values.shape[0] == 2:
+            eigen_row(2, tensor, values, vectors, rows[row], width)
+        else:
+            eigen_row(3, tensor, values, vectors, rows[row], width)
+
+
+cdef void weigh_row(
+    planes_t values, planes_t floor, float alpha, out_planes_t vectors,
+    Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t at, i, plane, ndim = values.shape[0]
+    cdef floats value, ratio
+    for i in range(ndim - 1):
+        for at from start <= at < start + width by LANES:
+            value = load(&values[i, at])
+            # gamma / alpha, with gamma of Treece (2018) eq. (22); zero where the image is flat
+            ratio = maximum(value - load(&floor[0, at]), splat(0))
+            ratio /= value * splat(alpha) + splat(TINY)
+            for plane in range(i * ndim, (i + 1) * ndim):
+                store(&vectors[plane, at], load(&vectors[plane, at]) * (ratio * ratio))
+
+
+def weigh_by_anisotropy(
+    planes_t values, planes_t floor, float alpha, out_planes_t vectors,
+    positions_t rows, Py_ssize_t width, int workers,
+):
+    """Scale each eigenvector in place by (gamma / alpha)^2, with gamma = 1 - floor / value."""
+    cdef Py_ssize_t row
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
+        weigh_row(values, floor, alpha, vectors, rows[row], width)

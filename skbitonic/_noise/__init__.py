@@ -1,0 +1,1 @@
+"""Estimates and models of the noise."""
