@@ -2,14 +2,18 @@
 
 from skbitonic import morphology, orientation
 from skbitonic._config import show_config
+from skbitonic._denoise.adaptive_median import denoise_adaptive_median
 from skbitonic._denoise.anisotropic import denoise_anisotropic
+from skbitonic._denoise.bitonic import denoise_bitonic
 from skbitonic._kernels import VERSION as __version__
 from skbitonic._noise.estimate import NoiseEstimate, estimate_noise
 
 __all__ = [
     "NoiseEstimate",
     "__version__",
+    "denoise_adaptive_median",
     "denoise_anisotropic",
+    "denoise_bitonic",
     "estimate_noise",
     "morphology",
     "orientation",

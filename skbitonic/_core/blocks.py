@@ -10,8 +10,9 @@ import numpy as np
 from skbitonic._core import pyramid
 from skbitonic._core.grid import Grid
 from skbitonic._core.plan import Local, Plan, Step
+from skbitonic._core.scaling import Scaling
 from skbitonic._core.stages.missing import SPIKE_REACH, fill, fill_reach, hide_spikes
-from skbitonic._core.types import Array, Flags, Floats, Shape
+from skbitonic._core.types import Array, Doubles, Flags, Floats, Shape
 
 
 def reach_of(ndim: int, *work: Local | None, extra: int = 0) -> Shape:
@@ -32,14 +33,14 @@ def begin(
     """The first pass over the image itself."""
     step = plan.levels[0].first
     grid = _grid_for(pixels, [step], workers)
-    planes = _read(plan, grid, pixels, valid)
-    return grid.view(_apply(step, grid, planes, _load_noise(grid, noise)))
+    planes = read(grid, pixels, valid, plan.scaling, plan.spike_limits)
+    return grid.view(_apply(step, grid, planes, load_noise(grid, noise)))
 
 
 def filter_coarse(step: Step, values: Floats, noise: Array | None, workers: int) -> Floats:
     """The first pass over a coarser level."""
     grid = _grid_for(values, [step], workers)
-    return grid.view(_apply(step, grid, grid.load(values), _load_noise(grid, noise)))
+    return grid.view(_apply(step, grid, grid.load(values), load_noise(grid, noise)))
 
 
 def descend(halved: tuple[bool, ...], filtered: Floats, workers: int) -> Floats:
@@ -60,7 +61,7 @@ def ascend(
 ) -> Floats:
     """All that a coarser level and those below it add to its input `values`; 0 where missing."""
     grid = _grid_for(values, [step], workers)
-    merged = _merge(step, grid, filtered, correction, _load_noise(grid, noise))
+    merged = _merge(step, grid, filtered, correction, load_noise(grid, noise))
     change = grid.view(merged) - values
     change[np.isnan(change)] = 0
     return change
@@ -79,8 +80,10 @@ def finish(
     top = plan.levels[0]
     work = [top.first if filtered is None else None, top.second, *plan.refinements]
     grid = _grid_for(pixels, work, workers)
-    noise_plane = _load_noise(grid, noise)
-    noisy = _read(plan, grid, pixels, valid) if filtered is None or plan.refinements else None
+    noise_plane = load_noise(grid, noise)
+    noisy = None
+    if filtered is None or plan.refinements:
+        noisy = read(grid, pixels, valid, plan.scaling, plan.spike_limits)
     if filtered is None:
         assert noisy is not None
         filtered = grid.view(_apply(top.first, grid, noisy, noise_plane))
@@ -104,15 +107,19 @@ def _grid_for(block: Array, work: Iterable[Local | None], workers: int) -> Grid:
     return Grid(block.shape[1:], [max(axis) for axis in zip(*margins, strict=True)], workers)
 
 
-def _read(plan: Plan, grid: Grid, pixels: Array, valid: Flags | None) -> Floats:
-    planes = grid.empty(len(plan.scaling.channels))
-    values = plan.scaling.to_work(pixels, valid, grid.workers, grid.view(planes))
-    if plan.spike_limits is not None:
-        hide_spikes(values, plan.spike_limits)
+def read(
+    grid: Grid, pixels: Array, valid: Flags | None, scaling: Scaling, spike_limits: Doubles | None
+) -> Floats:
+    """Planes of working values."""
+    planes = grid.empty(len(scaling.channels))
+    values = scaling.to_work(pixels, valid, grid.workers, grid.view(planes))
+    if spike_limits is not None:
+        hide_spikes(values, spike_limits)
     return planes
 
 
-def _load_noise(grid: Grid, noise: Array | None) -> Floats | None:
+def load_noise(grid: Grid, noise: Array | None) -> Floats | None:
+    """The plane of a noise map."""
     # Stages divide by the deviation. Pixels where it is 0 get their own values back in `finish`.
     return None if noise is None else grid.load(np.maximum(noise, 1e-3))
 

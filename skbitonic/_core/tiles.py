@@ -28,20 +28,24 @@ def map_tiles(
     shape: Shape | None = None,
     align: int = 2,
     values: int | None = None,
+    side: int | None = None,
     report: Callable[[float], None] | None = None,
 ) -> Array:
     """Apply `stage`, whose result at a pixel depends only on the inputs within `reach` of it.
 
     The first input sets the scale of `reach`. `shape` is the result's, if it is not that input's.
-    Blocks start at multiples of `align`. `values` replaces `TILE_VALUES`. `report` gets the
-    fraction done after each tile. The result has the dtype and axis order of the stage's.
+    Blocks start at multiples of `align`. `values` replaces `TILE_VALUES`, and `side` fixes the
+    tiles' size outright. `report` gets the fraction done after each tile. The result has the dtype
+    and axis order of the stage's.
     """
     assert inputs[0] is not None
     count, *lengths = inputs[0].shape
     full = tuple(lengths)
     shape = full if shape is None else shape
     halo = halo_for(reach, len(full), align)
-    tiles = list(_tiles(full, halo, align, (values or TILE_VALUES) // max(count, 1)))
+    pixels = (values or TILE_VALUES) // max(count, 1)
+    sides = (side,) * len(full) if side else tile_shape(full, halo, align, pixels)
+    tiles = list(_tiles(full, sides, halo))
     out = None
     for done, (tile, block) in enumerate(tiles, 1):
         result = stage(
@@ -80,8 +84,8 @@ def _scaled(region: Region, full: Shape, shape: Shape) -> Region:
     )
 
 
-def _tiles(shape: Shape, halo: Shape, align: int, pixels: int) -> Iterator[tuple[Region, Region]]:
-    """Each tile with its block, the tile and its halo. Tiles are of nearly equal size."""
+def tile_shape(shape: Shape, halo: Shape, align: int, pixels: int) -> Shape:
+    """A shape of about `pixels` at most that cuts `shape` into tiles of nearly equal size."""
     counts = [1] * len(shape)
     sides = list(shape)
     while math.prod(sides) > pixels:
@@ -92,6 +96,11 @@ def _tiles(shape: Shape, halo: Shape, align: int, pixels: int) -> Iterator[tuple
             break
         counts[axis] += 1
         sides[axis] = -(-shape[axis] // (counts[axis] * align)) * align
+    return tuple(sides)
+
+
+def _tiles(shape: Shape, sides: Shape, halo: Shape) -> Iterator[tuple[Region, Region]]:
+    """Each tile with its block: the tile and its halo."""
     cuts = [
         [
             (slice(at, min(at + side, n)), slice(max(at - h, 0), min(at + side + h, n)))

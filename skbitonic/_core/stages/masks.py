@@ -60,7 +60,7 @@ class MaskRule:
         area = math.pi / 4 * length**2
         if len(self.spacing) == 3:
             area *= 2 / 3 * length / math.prod(self.spacing)
-        reduction, slope = (math.sqrt(area), 0.025) if self.first else (2.0, 0.05)
+        reduction, slope = (math.sqrt(area), 0.022) if self.first else (2.0, 0.05)
         return {
             "grey": self.threshold / math.sqrt(channels),
             "smoothed": 1 / (reduction * math.erf(slope * length)),
@@ -171,3 +171,19 @@ def opening_and_closing_errors(
     reverse = [(job, c, not from_top) for job, (c, _, from_top) in enumerate(forward)]
     ranked = masks.rank(codes, forward, percentile, origins=codes)
     return masks.rank(ranked, reverse, percentile, reverse=True, origins=codes, step=step)
+
+
+def first_rule(strength: float, radius: int, spacing: tuple[float, ...]) -> MaskRule:
+    """The masks for noise of deviation 1, which is `strength` times the image's range.
+
+    Under faint noise most of an image is detail, so the threshold falls below its usual 4
+    deviations and is not lowered further by the local factor (Treece 2021, section 2.5).
+    """
+    threshold = 4 * (1 - 0.75 * math.exp(-48 * strength))
+    return MaskRule(threshold, radius, spacing, adapt=threshold * strength > 0.05)
+
+
+def automatic_radius(strength: float, ndim: int, single_level: bool) -> int:
+    """Stronger noise needs more pixels to average, and one level has no pyramid to supply them."""
+    radius = min(4.4 + (20 if single_level else 6.5) * strength, 15 if single_level else 10)
+    return round(radius if ndim == 2 else radius / 2)

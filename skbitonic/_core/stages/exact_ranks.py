@@ -1,0 +1,49 @@
+"""Ranking over adaptive masks that returns the image's own values, whatever their dtype."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skbitonic._core.grid import Grid
+from skbitonic._core.stages.masks import Masks
+from skbitonic._core.tiles import map_tiles
+from skbitonic._core.types import Array, Floats
+
+# A block of this side cannot hold more distinct values than there are 16-bit codes.
+_BLOCK_SIDE = 256
+
+
+def rank_exactly(masks: Masks, values: Array, percentile: float, tops: Sequence[bool]) -> Array:
+    """Rank a 2-D block (channel, *shape) forward and then, if `tops` has two entries, in reverse.
+
+    Each entry of `tops` says whether that rank counts from the top. Absent pixels get any value.
+    """
+
+    def stage(block: Array, guides: Floats, bounds: Floats) -> Array:
+        grid = Grid(block.shape[1:], masks.radii, masks.grid.workers)
+        local = Masks(grid, masks.radii, grid.load(guides, np.nan), grid.load(bounds), None)
+        codes = grid.empty(len(block), np.int16)
+        tables = [_encode(*pair) for pair in zip(block, grid.view(codes), strict=True)]
+        for turn, from_top in enumerate(tops):
+            jobs = [(channel, 0, from_top) for channel in range(len(block))]
+            codes = local.rank(codes, jobs, percentile, reverse=turn > 0)
+        places = grid.view(codes).view(np.uint16) ^ np.uint16(1 << 15)
+        return np.stack([t.take(p, mode="clip") for t, p in zip(tables, places, strict=True)])
+
+    inputs = values, masks.grid.view(masks.guides), masks.grid.view(masks.bounds)
+    if values.dtype.itemsize <= 2 and values.dtype.kind != "f":
+        return stage(*inputs)
+    reach = len(tops) * max(masks.radii)
+    return map_tiles(stage, inputs, reach, align=1, side=_BLOCK_SIDE - 2 * reach)
+
+
+def _encode(channel: Array, codes: Array) -> Array:
+    """Write codes in the order of the values, from the lowest int16 up; return their values."""
+    if channel.dtype.itemsize <= 2 and channel.dtype.kind != "f":
+        lowest = int(channel.min())
+        table = np.arange(lowest, int(channel.max()) + 1).astype(channel.dtype)
+        places: Array = channel.astype(np.int32) - lowest
+    else:
+        table, places = np.unique(channel, return_inverse=True)
+    codes[...] = places.reshape(channel.shape) - (1 << 15)
+    return table

@@ -1,0 +1,48 @@
+"""The main denoiser."""
+
+from numpy.typing import ArrayLike
+
+from skbitonic._core import pipeline
+from skbitonic._core.arguments import check_integer, check_real
+from skbitonic._core.image import check_image
+from skbitonic._core.plan import Plan
+from skbitonic._core.scaling import Output
+from skbitonic._core.stages.masks import MAX_RADIUS, automatic_radius, first_rule
+from skbitonic._core.types import Array
+from skbitonic._core.workers import check_workers
+from skbitonic._denoise import bitonic_levels
+from skbitonic._noise.model import Sigma, model_noise
+
+__all__ = ["denoise_bitonic"]
+
+
+def denoise_bitonic(
+    image: ArrayLike,
+    sigma: Sigma = None,
+    *,
+    radius: int | None = None,
+    levels: int | None = None,
+    percentile: float = 8,
+    data_range: float | None = None,
+    preserve_range: bool = False,
+    channel_axis: int | None = None,
+    workers: int | None = None,
+) -> Array:
+    """Remove noise and keep edges, with the locally adaptive bitonic filter."""
+    checked = check_image(image, channel_axis, missing=True)
+    if radius is not None:
+        radius = check_integer("radius", radius, 1, MAX_RADIUS[checked.ndim])
+    if levels is None:
+        levels = bitonic_levels.DEFAULT_LEVELS
+    levels = check_integer("levels", levels, 1, bitonic_levels.MAX_LEVELS)
+    percentile = check_real("percentile", percentile, 0, 50)
+    output, workers = Output.of(checked, preserve_range), check_workers(workers)
+    noise = model_noise(checked, sigma, data_range)
+    if noise is None:
+        return pipeline.unfiltered(checked, output)
+
+    radius = radius or automatic_radius(noise.strength, checked.ndim, levels == 1)
+    rule = first_rule(noise.strength, radius, (1.0,) * checked.ndim)
+    planned = bitonic_levels.published_levels(checked.shape, rule, percentile, levels)
+    plan = Plan(noise.scaling, output, planned, (), noise.spike_limits)
+    return pipeline.run(checked, plan, noise.map, workers)
