@@ -5,6 +5,7 @@ them, shaped (plane, position). A neighbour is then a fixed offset away, whateve
 axes, and no kernel needs a border case: what lies outside is whatever the margin was filled with.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -25,10 +26,22 @@ _VISITS_PER_CALL = 1 << 27
 _VISITS_PER_WORKER = 1 << 14
 
 
+@functools.cache
+def _let_malloc_keep_planes() -> None:
+    """Stop glibc from handing freed planes back to the system between stages.
+
+    It keeps up to twice the largest block, of at most 32 MiB, that it has seen freed. Faulting the
+    planes in afresh took a fifth of a 512 x 512 call, and did not run in parallel. The block here
+    is never touched, so it costs nothing.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 class Grid:
     """Planes for one block of an image, and the threads that work on them."""
 
     def __init__(self, shape: Shape, margin: int | Sequence[int], workers: int) -> None:
+        _let_malloc_keep_planes()
         self.shape = shape
         self.margin = (margin,) * len(shape) if isinstance(margin, int) else tuple(margin)
         self.workers = workers
@@ -64,6 +77,11 @@ class Grid:
     def extend(self, planes: Array, outside: float | None = None) -> Array:
         """Fill the margins in place: with `outside`, or for None with the nearest pixel."""
         layout.extend(planes, self._geometry, outside is None, outside or 0)
+        return planes
+
+    def mirror(self, planes: Array) -> Array:
+        """Fill the margins in place with the image's reflection, edge pixel included."""
+        layout.extend(planes, self._geometry, 2, 0)
         return planes
 
     def offsets(self, steps: Indices) -> Indices:

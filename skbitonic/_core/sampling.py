@@ -22,6 +22,12 @@ _BOX_PIXELS = 1 << 15
 _BOX_SIDE = {1: 16, 2: 4, 3: 3}
 _TAIL = 0.005
 
+# A few times the scatter that noise alone leaves between the channels of the boxes.
+_GREY_PRIOR = 0.1
+
+# Three channels whose main axis is within 25 degrees of grey are taken for a photograph.
+_PHOTOGRAPH = 0.9
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -40,7 +46,8 @@ class Sample:
         return values
 
     @cached_property
-    def _quantiles(self) -> Doubles:
+    def _boxes(self) -> Doubles:
+        """(channel, box, pixel)"""
         shape = self.channels.shape[1:]
         indices, box = _lattice(shape, _BOX_SIDE.get(len(shape), 2), _BOX_PIXELS)
         values = self.values(np.ix_(*indices))
@@ -50,8 +57,11 @@ class Sample:
         ]
         order = (0, *range(1, 2 * ndim, 2), *range(2, 2 * ndim + 1, 2))
         boxes = values.reshape(len(values), *split).transpose(order)
-        boxes = np.sort(boxes.reshape(len(values), -1, math.prod(box)))
-        medians = np.sort(_quantile_of_sorted(boxes, 0.5))
+        return boxes.reshape(len(values), -1, math.prod(box))
+
+    @cached_property
+    def _quantiles(self) -> Doubles:
+        medians = np.sort(_quantile_of_sorted(np.sort(self._boxes), 0.5))
         quantiles = [_quantile_of_sorted(medians, q) for q in (_TAIL, 0.5, 1 - _TAIL)]
         return np.nan_to_num(np.stack(quantiles, axis=-1))
 
@@ -64,6 +74,30 @@ class Sample:
     def extent(self) -> Doubles:
         """(channel, 2): the lowest and highest values, apart from noise and rare outliers."""
         return self._quantiles[:, ::2]
+
+    def principal_axes(self, channels: Indices, units: Doubles) -> Doubles:
+        """Orthonormal mixes of `channels`, in `units`, from the one with the most detail down.
+
+        Detail is the difference between the halves of a box. Each box has a bounded say, so that
+        a few bright ones do not decide. Noise of one deviation in all channels favours no mix.
+        """
+        boxes = self._boxes[channels] / units[:, np.newaxis, np.newaxis]
+        halves = np.linspace(-1, 1, boxes.shape[-1])
+        detail = np.nan_to_num((boxes * halves).sum(axis=-1), nan=0, posinf=0, neginf=0)
+        detail /= np.sqrt(25 * len(channels) * boxes.shape[-1] + (detail**2).sum(axis=0))
+        # Where the image shows nothing, the mean of the channels is the best guess.
+        scatter = (
+            np.einsum("ib,jb->ij", detail, detail)
+            + _GREY_PRIOR * math.sqrt(detail.shape[1]) / len(channels) ** 2
+        )
+        axes = np.linalg.eigh(scatter)[1].T[::-1]
+        grey = units.min() / units
+        grey /= np.linalg.norm(grey)
+        if len(channels) == 3 and abs(axes[0] @ grey) > _PHOTOGRAPH:
+            # A photograph. Its finest detail is grey, however colourful its coarser detail is.
+            axes = np.linalg.qr(np.transpose([grey, [1, 0, -1], [1, -2, 1]]))[0].T
+        largest = np.take_along_axis(axes, np.abs(axes).argmax(axis=1, keepdims=True), axis=1)
+        return axes * np.sign(largest)
 
     @cached_property
     def varying(self) -> Flags:

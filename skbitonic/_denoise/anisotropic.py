@@ -111,7 +111,5 @@ class _Smoothing:
         self, grid: Grid, image: Floats, noise: Floats | None, absent: Flags | None
     ) -> Floats:
         normals = find_normals(grid, channel_mean(grid, image), self.gaussian, self.alpha)
-        if absent is not None:
-            image = image.copy()
-            grid.view(image)[:, absent] = np.nan
-        return smooth_along(grid, image, normals, self.gaussian)
+        values = image if absent is None else image.copy()
+        return smooth_along(grid, values, normals, self.gaussian, absent=absent)

@@ -10,7 +10,7 @@ from skbitonic._core.scaling import Output
 from skbitonic._core.stages.masks import MAX_RADIUS, automatic_radius, first_rule
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
-from skbitonic._denoise import bitonic_levels
+from skbitonic._denoise.bitonic_plan import DEFAULT_LEVELS, MAX_LEVELS, Settings, make_plan
 from skbitonic._noise.model import Sigma, model_noise
 
 __all__ = ["denoise_bitonic"]
@@ -23,6 +23,7 @@ def denoise_bitonic(
     radius: int | None = None,
     levels: int | None = None,
     percentile: float = 8,
+    refine: int = 1,
     data_range: float | None = None,
     preserve_range: bool = False,
     channel_axis: int | None = None,
@@ -33,16 +34,15 @@ def denoise_bitonic(
     if radius is not None:
         radius = check_integer("radius", radius, 1, MAX_RADIUS[checked.ndim])
     if levels is None:
-        levels = bitonic_levels.DEFAULT_LEVELS
-    levels = check_integer("levels", levels, 1, bitonic_levels.MAX_LEVELS)
+        levels = DEFAULT_LEVELS
+    levels = check_integer("levels", levels, 1, MAX_LEVELS)
     percentile = check_real("percentile", percentile, 0, 50)
     output, workers = Output.of(checked, preserve_range), check_workers(workers)
     noise = model_noise(checked, sigma, data_range)
     if noise is None:
         return pipeline.unfiltered(checked, output)
 
-    radius = radius or automatic_radius(noise.strength, checked.ndim, levels == 1)
-    rule = first_rule(noise.strength, radius, (1.0,) * checked.ndim)
-    planned = bitonic_levels.published_levels(checked.shape, rule, percentile, levels)
-    plan = Plan(noise.scaling, output, planned, (), noise.spike_limits)
-    return pipeline.run(checked, plan, noise.map, workers)
+    settings = Settings(radius, levels, percentile, refine, (1.0,) * checked.ndim)
+    return pipeline.run(
+        checked, make_plan(checked.shape, noise, settings, output), noise.map, workers
+    )

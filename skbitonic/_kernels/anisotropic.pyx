@@ -4,7 +4,7 @@ import numpy as np
 
 from cython.parallel cimport prange, threadid
 
-from .lanes cimport LANES, at_most, floats, ints, keep, load, magnitude, splat, store
+from .lanes cimport LANES, at_most, floats, keep, load, magnitude, splat, store
 from .planes cimport aligned, out_planes_t, planes_t, positions_t, taps_t
 
 # Two vectors are summed side by side, to hide the latency of the additions.
@@ -17,24 +17,53 @@ cdef inline void window_weights(
     taps_t gaussian, Py_ssize_t at, floats* weights,
 ) noexcept nogil:
     """Omega for each neighbour of the pixels at `at`. A normal already holds (gamma / alpha)^2."""
-    cdef Py_ssize_t k, normal, axis
-    cdef floats centre[6]
+    cdef Py_ssize_t k, i, normal, axis, part, plane = normals.shape[1]
+    cdef const float* first = &normals[0, at]
+    cdef const float* neighbour
+    cdef floats centre[PAIR][6]
     cdef floats here, there, across_here, across_there, step
-    for k in range((ndim - 1) * ndim):
-        centre[k] = load(&normals[k, at])
+    for i in range(PAIR):
+        for part in range((ndim - 1) * ndim):
+            centre[i][part] = load(&normals[part, at + i * LANES])
     for k in range(offsets.shape[0]):
-        here = there = splat(1)
-        for normal in range(ndim - 1):
-            step = splat(steps[k, 0])
-            across_here = step * centre[normal * ndim]
-            across_there = step * load(&normals[normal * ndim, at + offsets[k]])
-            for axis in range(1, ndim):
-                step = splat(steps[k, axis])
-                across_here += step * centre[normal * ndim + axis]
-                across_there += step * load(&normals[normal * ndim + axis, at + offsets[k]])
-            here += magnitude(across_here)
-            there += magnitude(across_there)
-        weights[PAIR * k] = splat(gaussian[k]) / (here * there)
+        for i in range(PAIR):
+            neighbour = first + offsets[k] + i * LANES
+            here = there = splat(1)
+            for normal in range(ndim - 1):
+                part = normal * ndim
+                step = splat(steps[k, 0])
+                across_here = step * centre[i][part]
+                across_there = step * load(neighbour + part * plane)
+                for axis in range(1, ndim):
+                    step = splat(steps[k, axis])
+                    across_here += step * centre[i][part + axis]
+                    across_there += step * load(neighbour + (part + axis) * plane)
+                here += magnitude(across_here)
+                there += magnitude(across_there)
+            weights[PAIR * k + i] = splat(gaussian[k]) / (here * there)
+
+
+cdef void smooth_pair(
+    const float* values, const Py_ssize_t* offsets, const floats* weights, Py_ssize_t count,
+    const floats* bounds, float* out,
+) noexcept nogil:
+    cdef Py_ssize_t k, i
+    cdef floats centre[PAIR]
+    cdef floats bound[PAIR]
+    cdef floats total[PAIR]
+    cdef floats weight[PAIR]
+    cdef floats difference, share
+    for i in range(PAIR):
+        centre[i], bound[i] = load(values + i * LANES), bounds[i]
+        total[i] = weight[i] = splat(0)
+    for k in range(count):
+        for i in range(PAIR):
+            difference = load(values + offsets[k] + i * LANES) - centre[i]
+            share = keep(at_most(magnitude(difference), bound[i]), weights[PAIR * k + i])
+            total[i] += share * difference
+            weight[i] += share
+    for i in range(PAIR):
+        store(out + i * LANES, centre[i] + total[i] / weight[i])
 
 
 cdef void smooth_row(
@@ -42,35 +71,21 @@ cdef void smooth_row(
     taps_t gaussian, float limit, planes_t noise, out_planes_t out, floats* weights,
     Py_ssize_t start, Py_ssize_t width,
 ) noexcept nogil:
-    cdef Py_ssize_t at, plane, k, i
-    cdef floats bound[PAIR]
-    cdef floats centre[PAIR]
-    cdef floats total[PAIR]
-    cdef floats weight[PAIR]
-    cdef floats difference
-    cdef ints near
+    cdef Py_ssize_t at, plane, i
+    cdef floats bounds[PAIR]
     for at from start <= at < start + width by PAIR * LANES:
+        if steps.shape[1] == 2:
+            window_weights(2, normals, offsets, steps, gaussian, at, weights)
+        else:
+            window_weights(3, normals, offsets, steps, gaussian, at, weights)
         for i in range(PAIR):
-            if steps.shape[1] == 2:
-                window_weights(2, normals, offsets, steps, gaussian, at + i * LANES, weights + i)
-            else:
-                window_weights(3, normals, offsets, steps, gaussian, at + i * LANES, weights + i)
-            bound[i] = splat(limit)
+            bounds[i] = splat(limit)
             if noise is not None:
-                bound[i] *= load(&noise[0, at + i * LANES])
-
+                bounds[i] *= load(&noise[0, at + i * LANES])
         for plane in range(values.shape[0]):
-            for i in range(PAIR):
-                centre[i] = load(&values[plane, at + i * LANES])
-                total[i] = weight[i] = splat(0)
-            for k in range(offsets.shape[0]):
-                for i in range(PAIR):
-                    difference = load(&values[plane, at + offsets[k] + i * LANES]) - centre[i]
-                    near = at_most(magnitude(difference), bound[i])
-                    total[i] += weights[PAIR * k + i] * keep(near, difference)
-                    weight[i] += keep(near, weights[PAIR * k + i])
-            for i in range(PAIR):
-                store(&out[plane, at + i * LANES], centre[i] + total[i] / weight[i])
+            smooth_pair(
+                &values[plane, at], &offsets[0], weights, offsets.shape[0], bounds, &out[plane, at]
+            )
 
 
 def smooth(
@@ -78,9 +93,9 @@ def smooth(
     taps_t gaussian, float limit, planes_t noise, out_planes_t out,
     positions_t rows, Py_ssize_t width, int workers,
 ):
-    """Smooth each plane, leaving out NaN and values over `limit` (times `noise`) from the centre's.
+    """Smooth each plane, leaving out values over `limit` (times `noise`) from the centre's.
 
-    The weights are worked out once for all planes.
+    `values` must be finite. The weights are worked out once for all planes.
     """
     cdef float[:, ::1] scratch = np.empty(
         (workers, (offsets.shape[0] + 8) * PAIR * LANES), np.float32

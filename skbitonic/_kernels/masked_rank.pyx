@@ -54,26 +54,27 @@ cdef struct Window:
 
 
 cdef inline void find_masks(
-    bint reverse, planes_t guides, planes_t channels, planes_t bounds,
+    bint reverse, Py_ssize_t tested, planes_t guides, planes_t channels, planes_t bounds,
     const int16_t[::1] rank_of_count, Py_ssize_t at, Window* window,
 ) noexcept nogil:
     """The masks at `at`; in `reverse`, the neighbours whose masks hold the pixels at `at`."""
-    cdef Py_ssize_t k, i, guide, here, there, owner
+    cdef Py_ssize_t k, i, channel, offset, owner
+    cdef const float* grey = &guides[0, at]
+    cdef const float* smoothed = &guides[1, at]
+    cdef const float* grey_bound = &bounds[0, at]
+    cdef const float* smoothed_bound = &bounds[1, at]
     cdef ints inside[2]
     cdef shorts member, count = splat_shorts(0)
     cdef int16_t lanes[SHORT_LANES]
     for k in range(window.size):
+        offset = window.offsets[k]
+        owner = offset if reverse else 0
         for i in range(2):
-            here = at + i * LANES
-            there = here + window.offsets[k]
-            owner = there if reverse else here
-            inside[i] = within(&guides[0, here], &guides[0, there], &bounds[0, owner])
-            inside[i] &= within(&guides[1, here], &guides[1, there], &bounds[1, owner])
-            if channels is not None:
-                for guide in range(channels.shape[0]):
-                    inside[i] &= within(
-                        &channels[guide, here], &channels[guide, there], &bounds[2, owner]
-                    )
+            inside[i] = within(grey, offset, grey_bound + owner, i)
+            inside[i] &= within(smoothed, offset, smoothed_bound + owner, i)
+        for channel in range(tested):
+            for i in range(2):
+                inside[i] &= within(&channels[channel, at], offset, &bounds[2, at + owner], i)
         member = join_tests(inside[0], inside[1])
         count -= member
         window.floors[k] = member ^ splat_shorts(INT16_MAX)
@@ -86,8 +87,11 @@ cdef inline void find_masks(
     window.ranks = load_shorts(lanes)
 
 
-cdef inline ints within(const float* a, const float* b, const float* bound) noexcept nogil:
-    return at_most(magnitude(load(a) - load(b)), load(bound))
+cdef inline ints within(
+    const float* centre, Py_ssize_t offset, const float* bound, Py_ssize_t half
+) noexcept nogil:
+    cdef floats difference = load(centre + half * LANES) - load(centre + half * LANES + offset)
+    return at_most(magnitude(difference), load(bound + half * LANES))
 
 
 cdef inline shorts candidate(
@@ -171,19 +175,20 @@ cdef void rank_row(
     const int16_t[::1] rank_of_count, float step, result_t[:, ::1] out, shorts* scratch,
     Py_ssize_t start, Py_ssize_t width,
 ) noexcept nogil:
-    cdef Py_ssize_t at, job, i
+    cdef Py_ssize_t at, job, i, tested = 0 if channels is None else channels.shape[0]
     cdef shorts origin = splat_shorts(0), found
-    cdef floats grey
     cdef Window window
     window.size = offsets.shape[0]
     window.offsets = &offsets[0]
     window.floors = scratch
     window.values = scratch + window.size
     for at from start <= at < start + width by SHORT_LANES:
-        if reverse:
-            find_masks(True, guides, channels, bounds, rank_of_count, at, &window)
+        if tested:
+            find_masks(reverse, tested, guides, channels, bounds, rank_of_count, at, &window)
+        elif reverse:
+            find_masks(True, 0, guides, channels, bounds, rank_of_count, at, &window)
         else:
-            find_masks(False, guides, channels, bounds, rank_of_count, at, &window)
+            find_masks(False, 0, guides, channels, bounds, rank_of_count, at, &window)
         for job in range(jobs.shape[0]):
             if origins is not None:
                 origin = load_shorts(&origins[jobs[job, 1], at])
@@ -197,8 +202,7 @@ cdef void rank_row(
                 store_shorts(&out[job, at], wrapping_difference(found, origin))
             else:
                 for i in range(2):
-                    grey = load(&guides[0, at + i * LANES])  # grey - grey carries NaN over
-                    store(&out[job, at + i * LANES], widen(found, i) * splat(step) + (grey - grey))
+                    store(&out[job, at + i * LANES], widen(found, i) * splat(step))
 
 
 def rank(
@@ -210,8 +214,8 @@ def rank(
     """Fill one plane of `out` per job: (plane of codes, plane of origins, rank from the top?).
 
     A mask holds the neighbours that are within `bounds` of its centre in both `guides` and in all
-    `channels` (None for no such test). A pixel whose guides are NaN is in no mask. An int16 `out`
-    gets the code; a float one, its difference from the origin times `step`.
+    `channels` (None for no such test). A pixel whose grey guide is NaN is in no mask. An int16
+    `out` gets the code; a float one, its difference from the origin times `step`.
     """
     cdef int16_t[:, ::1] scratch = np.empty(
         (workers, (2 * offsets.shape[0] + 16) * SHORT_LANES), np.int16

@@ -21,7 +21,12 @@ directives = [
 ]
 cython = [find_program('cython'), '-3', '--fast-fail', '-X', ','.join(directives)]
 
-c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-Wno-psabi') + [
+c_args = cc.get_supported_arguments(
+  '-fno-math-errno',
+  '-fno-trapping-math',
+  '-fno-inline-functions-called-once',  # a helper not marked inline keeps its own registers
+  '-Wno-psabi',
+) + [
   # Helpers called with a constant count must be specialised for it to stay in registers.
   '-DCYTHON_INLINE=inline __attribute__((always_inline))',
   '-DSKBITONIC_VERSION="@0@"'.format(meson.project_version()),

@@ -5,6 +5,7 @@ A tensor is stored as its upper triangle, row by row: 3 planes for two axes, 6 f
 
 from cython.parallel cimport prange
 
+from .jacobi cimport Eigensystem, rotate
 from .lanes cimport (
     LANES,
     choose,
@@ -12,9 +13,7 @@ from .lanes cimport (
     ints,
     less,
     load,
-    magnitude,
     maximum,
-    root,
     splat,
     store,
 )
@@ -60,33 +59,6 @@ def gradient_products(
             products_row(2, grey, offsets, taps, out, rows[row], width)
         else:
             products_row(3, grey, offsets, taps, out, rows[row], width)
-
-
-cdef struct Eigensystem:
-    floats matrix[3][3]  # becomes diagonal
-    floats vectors[3][3]  # one eigenvector a row
-
-
-cdef inline void rotate(Py_ssize_t ndim, Eigensystem* e, Py_ssize_t p, Py_ssize_t q) noexcept nogil:
-    """One Jacobi rotation, which zeroes matrix[p][q]. It solves a 2x2 matrix outright."""
-    cdef Py_ssize_t k, other = 3 - p - q
-    cdef floats off = e.matrix[p][q], gap = (e.matrix[q][q] - e.matrix[p][p]) * splat(0.5)
-    cdef floats tangent = off / (magnitude(gap) + root(gap * gap + off * off + splat(TINY)))
-    tangent = choose(less(gap, splat(0)), -tangent, tangent)
-    cdef floats cosine = splat(1) / root(splat(1) + tangent * tangent)
-    cdef floats sine = tangent * cosine
-    cdef floats a, b
-    e.matrix[p][p] -= tangent * off
-    e.matrix[q][q] += tangent * off
-    e.matrix[p][q] = e.matrix[q][p] = splat(0)
-    if ndim == 3:
-        a, b = e.matrix[other][p], e.matrix[other][q]
-        e.matrix[other][p] = e.matrix[p][other] = cosine * a - sine * b
-        e.matrix[other][q] = e.matrix[q][other] = sine * a + cosine * b
-    for k in range(ndim):
-        a, b = e.vectors[p][k], e.vectors[q][k]
-        e.vectors[p][k] = cosine * a - sine * b
-        e.vectors[q][k] = sine * a + cosine * b
 
 
 cdef inline void swap_where(ints test, floats* a, floats* b) noexcept nogil:

@@ -10,6 +10,7 @@ from skbitonic._core.arguments import check_real
 from skbitonic._core.image import Image, check_array
 from skbitonic._core.sampling import take_sample
 from skbitonic._core.scaling import Scaling
+from skbitonic._core.spectrum import Spectrum
 from skbitonic._core.stages.missing import spike_limits
 from skbitonic._core.types import Array, Doubles
 from skbitonic._noise.estimate import NoiseEstimate, measure
@@ -30,6 +31,7 @@ class NoiseModel:
 
     scaling: Scaling
     map: Array | None  # (1, *shape)
+    spectrum: Spectrum
     strength: float  # the typical deviation as a fraction of the image's range, at most 1
     spike_limits: Doubles  # (channel, 2), in working units
 
@@ -68,7 +70,8 @@ def model_noise(image: Image, sigma: Sigma, data_range: float | None = None) -> 
     room = max(2 * contrast, _SPIKE_DEVIATIONS * typical)
     scaling = Scaling(channels, offsets, units)
     strength = typical / max(contrast, typical)
-    return NoiseModel(scaling, noise_map, strength, spike_limits(scaling, extent, room))
+    spectrum = Spectrum(sample.principal_axes(channels, units * typical))
+    return NoiseModel(scaling, noise_map, spectrum, strength, spike_limits(scaling, extent, room))
 
 
 def _check_sigma(image: Image, sigma: Sigma) -> tuple[Doubles | None, Array | None]:

@@ -6,12 +6,15 @@ import numpy as np
 
 from skbitonic._core.grid import Grid
 from skbitonic._core.stages.linear import Gaussian
-from skbitonic._core.types import Floats
+from skbitonic._core.types import Flags, Floats
 from skbitonic._kernels import anisotropic as smoothing_kernel
 from skbitonic._kernels import blend as blend_kernel
 
 #: alpha of both Treece papers: the width across a perfectly oriented structure.
 ALPHA = 0.6
+
+#: Stands for a pixel that is not there. It is beyond every limit and, unlike NaN, times 0 is 0.
+NOWHERE = 1e30
 
 
 def smooth_along(
@@ -22,15 +25,19 @@ def smooth_along(
     limit: float = math.inf,
     noise: Floats | None = None,
     out: Floats | None = None,
+    absent: Flags | None = None,
 ) -> Floats:
     """Smooth at right angles to `normals`, over the pixels of a disc that lie inside the block.
 
-    Neighbours that are NaN, or differ from the centre by more than `limit` (times the plane
-    `noise`), are left out. Overwrites the margins of `planes`.
+    Neighbours that are `absent`, or differ from the centre by more than `limit` (times the plane
+    `noise`), are left out. The margins and absent pixels of `planes` become `NOWHERE`.
     """
     steps, lengths, weights = gaussian.disc()
     out = grid.empty(len(planes)) if out is None else out
-    grid.extend(planes, np.nan)
+    if absent is not None:
+        np.copyto(grid.view(planes), NOWHERE, where=absent)
+    grid.extend(planes, NOWHERE)
+    limit = min(limit, 1e20)
     offsets = grid.offsets(steps)
     for batch in grid.batches(len(steps) * (len(planes) + 2) // 2):
         smoothing_kernel.smooth(

@@ -36,5 +36,5 @@ class BitonicPass:
         errors = opening_and_closing_errors(masks, image, rule.threshold, self.percentile)
         del masks
         limit = ERROR_LIMIT * rule.threshold
-        smoothed = smooth_along(grid, errors, normals, rule.gaussian, limit, noise)
+        smoothed = smooth_along(grid, errors, normals, rule.gaussian, limit, noise, absent=absent)
         return blend(grid, image, errors, smoothed)

@@ -1,6 +1,7 @@
 """Ranking over adaptive masks that returns the image's own values, whatever their dtype."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,9 @@ def rank_exactly(masks: Masks, values: Array, percentile: float, tops: Sequence[
 
     def stage(block: Array, guides: Floats, bounds: Floats) -> Array:
         grid = Grid(block.shape[1:], masks.radii, masks.grid.workers)
-        local = Masks(grid, masks.radii, grid.load(guides, np.nan), grid.load(bounds), None)
+        local = replace(
+            masks, grid=grid, guides=grid.load(guides, np.nan), bounds=grid.load(bounds)
+        )
         codes = grid.empty(len(block), np.int16)
         tables = [_encode(*pair) for pair in zip(block, grid.view(codes), strict=True)]
         for turn, from_top in enumerate(tops):

@@ -31,16 +31,26 @@ class MaskRule:
     first: bool = True  # the noise has not been filtered yet, and so is not correlated
     adapt: bool = True  # scale the thresholds by the local factor f
     test_channels: bool = False  # also test each channel against t_rgb
+    #: Rank over a disc of this radius only. By default, over the whole square window.
+    rank_radius: int | None = None
+    #: Cut the Gaussian here. By default, at 1.2 times the radius.
+    half_width: int | None = None
 
     @property
     def radii(self) -> Shape:
         """The window's radius in pixels along each axis."""
-        return tuple(int(self.radius / size + 0.5) for size in self.spacing)
+        return tuple(int((self.rank_radius or self.radius) / size + 0.5) for size in self.spacing)
+
+    @property
+    def rounded(self) -> bool:
+        """Whether the window's corners are left out. A cube's corners are half of it."""
+        return self.rank_radius is not None or len(self.spacing) > 2
 
     @property
     def gaussian(self) -> Gaussian:
         """The Gaussian of the tensor and of all smoothing."""
-        return Gaussian(0.424 * self.radius, math.floor(1.2 * self.radius), self.spacing)
+        half_width = self.half_width or math.floor(1.2 * self.radius)
+        return Gaussian(0.424 * self.radius, half_width, self.spacing)
 
     @property
     def margin(self) -> Shape:
@@ -79,6 +89,7 @@ class Masks:
 
     grid: Grid
     radii: Shape
+    rounded: bool
     guides: Floats  # grey and smoothed grey; NaN outside and at absent pixels
     bounds: Floats  # t_g, t_sg and, with `channels`, t_rgb
     channels: Floats | None
@@ -98,7 +109,7 @@ class Masks:
         Without `origins` the codes are ranked as they are. With a `step`, the result is its
         difference from the origin in working units.
         """
-        steps, rank_of_count = _window(self.radii, percentile)
+        steps, rank_of_count = _window(self.radii, self.rounded, percentile)
         out = self.grid.empty(len(jobs), np.int16 if step is None else np.float32)
         for batch in self.grid.batches(len(steps) * (len(jobs) + 1)):
             masked_rank.rank(
@@ -119,9 +130,9 @@ class Masks:
 
 
 @functools.lru_cache(maxsize=64)
-def _window(radii: Shape, percentile: float) -> tuple[Indices, Codes]:
+def _window(radii: Shape, rounded: bool, percentile: float) -> tuple[Indices, Codes]:
     """The steps of the window, and the rank of the percentile for each size of mask."""
-    steps = window_steps(radii, rounded=len(radii) > 2)
+    steps = window_steps(radii, rounded=rounded)
     return steps, rank_of_percentile(percentile, np.arange(len(steps) + 1)).astype(np.int16)
 
 
@@ -146,22 +157,24 @@ def find_masks(
     guides = grid.empty(2)
     grey = channel_mean(grid, image, guides[:1])
     normals = find_normals(grid, grey, rule.gaussian, ALPHA)
+    smooth_along(grid, grey, normals, rule.gaussian, out=guides[1:], absent=absent)
     if absent is not None:
-        grid.view(grey)[0, absent] = np.nan
-    smooth_along(grid, grey, normals, rule.gaussian, out=guides[1:])
+        np.copyto(grid.view(grey), np.nan, where=absent)
+    grid.extend(grey, np.nan)
 
     test_channels = rule.test_channels and len(image) > 1
     bounds = grid.empty(2 + test_channels)
-    offsets = grid.offsets(_window(rule.radii, 0)[0]) if rule.adapt else None
+    offsets = grid.offsets(_window(rule.radii, rule.rounded, 0)[0]) if rule.adapt else None
     for batch in grid.batches(2 if offsets is None else len(offsets) // 4 + 2):
         thresholds.bounds(guides, offsets, rule.constants(len(image)), noise, bounds, *batch)
-    return Masks(grid, rule.radii, guides, bounds, image if test_channels else None), normals
+    channels = image if test_channels else None
+    return Masks(grid, rule.radii, rule.rounded, guides, bounds, channels), normals
 
 
 def opening_and_closing_errors(
     masks: Masks, image: Floats, threshold: float, percentile: float
 ) -> Floats:
-    """Opening - image for each channel, then closing - image; NaN at absent pixels."""
+    """Opening - image for each channel, then closing - image."""
     grid, count = masks.grid, len(image)
     step = threshold / _CODES_PER_THRESHOLD
     codes = grid.empty(count, np.int16)

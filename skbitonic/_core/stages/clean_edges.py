@@ -1,0 +1,35 @@
+"""Keep the pilot beside clean edges.
+
+An edge spreads over all of a block's frequencies, so a Wiener filter lets noise through on both
+sides of it. Texture hides that noise and gains more than it loses. Flat surroundings do neither.
+"""
+
+from skbitonic._core.grid import Grid
+from skbitonic._core.stages.linear import Gaussian, blur
+from skbitonic._core.types import Floats
+from skbitonic._kernels import clean_edges as kernel
+
+GUARD_RADIUS = 5
+
+# A pixel is half flat where the pilot changes by this many deviations from one pixel to the next.
+_SLOPE = 0.32
+
+# Surroundings count as flat from where this share of them is, and fully at the second. An edge
+# through flat ground takes up to half of a block.
+_FLAT_SHARES = (0.25, 0.45)
+
+# The share of the noise's variance that the pilot itself leaves at an edge.
+_TOLERATED = 0.1
+
+
+def guard_clean_edges(
+    grid: Grid, refined: Floats, pilot: Floats, passed: Floats, noise: Floats | None
+) -> None:
+    """Move `refined` back to `pilot` where that is flat and yet much noise was `passed`."""
+    flat = grid.empty(1)
+    grid.extend(pilot)
+    for batch in grid.batches(len(pilot)):
+        kernel.flatness(pilot, grid.strides, noise, _SLOPE, flat, *batch)
+    flat = blur(grid, flat, Gaussian(GUARD_RADIUS, GUARD_RADIUS, (1.0,) * len(grid.shape)))
+    for batch in grid.batches(len(pilot)):
+        kernel.keep_pilot(pilot, flat, passed, *_FLAT_SHARES, _TOLERATED, refined, *batch)

@@ -1,0 +1,101 @@
+"""The automatic settings of `denoise_bitonic`: its passes at each level, and its refinements."""
+
+import math
+from dataclasses import dataclass, replace
+
+from skbitonic._core import pyramid
+from skbitonic._core.plan import Level, Plan, Refinement
+from skbitonic._core.scaling import Output
+from skbitonic._core.spectrum import BLOCK_SIDE
+from skbitonic._core.stages.bitonic import BitonicPass
+from skbitonic._core.stages.masks import MaskRule, automatic_radius, first_rule
+from skbitonic._core.stages.patch_wiener import PatchWiener
+from skbitonic._core.stages.sliding_dct import SlidingWiener
+from skbitonic._core.types import Shape
+from skbitonic._noise.model import NoiseModel
+
+DEFAULT_LEVELS = 5
+MAX_LEVELS = 16
+
+# The second pass removes what little noise the first one left, which takes only a small window.
+_SECOND_RADIUS = 3
+
+# In deviations, at every noise level.
+_PILOT_THRESHOLD = 3.7
+
+# The pilot's smaller windows leave this much more noise to the coarse levels.
+_PILOT_LEFTOVER = 1.4
+T = {}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The caller's choices, checked."""
+
+    radius: int | None
+    levels: int
+    percentile: float
+    refine: int
+    spacing: tuple[float, ...]  # with the smallest 1
+
+
+def make_plan(shape: Shape, noise: NoiseModel, settings: Settings, output: Output) -> Plan:
+    """The plan for an image of `shape`."""
+    # Mirrored into a block, an axis shorter than the block would repeat its noise.
+    if settings.refine == 0 or min(shape[-2:]) < BLOCK_SIDE:
+        levels, refinements = _published_levels(shape, noise, settings), ()
+    else:
+        levels, refinements = _pilot_levels(shape, noise, settings), _refinements(noise, settings)
+    return Plan(noise.scaling, output, levels, refinements, noise.spike_limits)
+
+
+def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
+    radius = settings.radius or automatic_radius(noise.strength, len(shape), settings.levels == 1)
+    rule = first_rule(noise.strength, radius, settings.spacing)
+    return _levels(shape, rule, settings, leftover=1, second_passes=True)
+
+
+def _pilot_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
+    """A cheaper MX that errs towards smoothness: refinement restores detail but keeps any noise."""
+    automatic = (4.6 + 5 * min(noise.strength, 0.7)) * (1 if len(shape) == 2 else T.get("r3", 0.6))
+    radius = settings.radius or round(automatic)
+    window = max(radius - 1, 1)
+    rule = MaskRule(
+        _PILOT_THRESHOLD, radius, settings.spacing, rank_radius=window, half_width=window
+    )
+    return _levels(shape, rule, settings, leftover=_PILOT_LEFTOVER, second_passes=False)
+
+
+def _levels(
+    shape: Shape, rule: MaskRule, settings: Settings, *, leftover: float, second_passes: bool
+) -> tuple[Level, ...]:
+    """Figure 1 and eq. (11) of Treece (2021), starting from the first pass's `rule`.
+
+    `leftover` scales the noise that is expected to survive the first pass.
+    """
+    length = 2 * rule.radius + 1
+    pixels = math.prod(max(length / size, 1) for size in rule.spacing)
+    threshold = leftover * rule.threshold / math.sqrt(pixels)
+    later = replace(rule, first=False, adapt=False, test_channels=True)
+    levels: list[Level] = []
+    for spacing, halved in pyramid.halvings(shape, rule.spacing, length, settings.levels):
+        if levels:
+            rule = replace(later, threshold=threshold, spacing=spacing)
+            threshold /= math.sqrt(2 ** sum(halved) if halved else 4)
+        second = None
+        if halved and second_passes:
+            radius = min(rule.radius, _SECOND_RADIUS)
+            second_rule = replace(later, threshold=threshold, radius=radius, spacing=spacing)
+            second = BitonicPass(second_rule, settings.percentile)
+        levels.append(Level(BitonicPass(rule, settings.percentile), halved, second))
+    return tuple(levels)
+
+
+def _refinements(noise: NoiseModel, settings: Settings) -> tuple[Refinement, ...]:
+    spacing = settings.spacing
+    depth = None if len(spacing) == 2 else BLOCK_SIDE // (1 + (spacing[0] > 2))
+    found: list[Refinement] = [SlidingWiener(noise.spectrum, depth)]
+    if settings.refine > 1:
+        for p, s, k, mu, sh in T.get("nb", [(2, 11, 64, 0.7, 0.2)]):
+            found.append(PatchWiener(noise.spectrum, (p, p), (s, s), k, mu, sh))
+    return tuple(found)
