@@ -60,6 +60,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(_methods, "_BYTES_PER_BLOCK", 256)
 
 
+@pytest.mark.filterwarnings("ignore:.*filtered as a volume")
 @settings(max_examples=250)
 @given(seeds, st.sampled_from(SCIPY_DTYPES), st.integers(1, 4), st.sampled_from(SCIPY_MODES))
 def test_identical_to_scipy(instruction_set, seed, dtype, ndim, mode):
@@ -81,6 +82,7 @@ def test_identical_to_scipy(instruction_set, seed, dtype, ndim, mode):
         assert_array_equal(function(image, *values, **ours), expected, strict=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*filtered as a volume")
 @settings(max_examples=150)
 @given(seeds, st.sampled_from(DTYPES), st.integers(1, 3), st.sampled_from([*SCIPY_MODES, "ignore"]))
 def test_blocks_threads_and_missing_pixels(instruction_set, small_blocks, seed, dtype, ndim, mode):
@@ -94,11 +96,8 @@ def test_blocks_threads_and_missing_pixels(instruction_set, small_blocks, seed, 
         image, footprint, lambda n: int(rank * (n - 1) / top + 0.5), mode, 1, anchor, mask
     )
     options = {"mask": mask, "workers": int(rng.integers(1, 4))}
-    if ndim == 3:  # or a last axis of 3 or 4 would be taken for colour
-        image, footprint, origin = image[None], footprint[None], [0, *origin]
-        options["mask"] = None if mask is None else mask[None]
     result = rank_filter(image, rank, None, footprint, None, mode, 1, origin, **options)
-    assert_array_equal(result.reshape(expected.shape), expected)
+    assert_array_equal(result, expected)
 
 
 @pytest.mark.parametrize("method", ["Network", "Histogram", "Sliding"])

@@ -6,9 +6,9 @@ a fine one of the lower four. All are cumulative, so a rank is found by one vect
 
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from skbitonic._kernels.tallies cimport add_bins, bin_of_rank, exchange_bins, subtract_bins
+from skbitonic._kernels.tallies cimport add_bins, bin_of_rank, copy_bins, exchange_bins, subtract_bins
 
 ctypedef fused count_t:
     uint16_t
@@ -34,11 +34,13 @@ cdef inline void update_columns(
     cdef Py_ssize_t columns = across.length + across.extent - 1, plane = columns * BINS, x, new, old
     cdef count_t* fine = coarse + plane
     cdef int width = sizeof(count_t)
+    cdef Py_ssize_t next_new = entering[0], next_old = leaving[0]
     for x in range(columns):
-        new = entering[x * across.stride]
+        new, old = next_new, next_old
+        if x + 1 < columns:  # read ahead, so that the loads need not wait for the stores below
+            next_new, next_old = entering[(x + 1) * across.stride], leaving[(x + 1) * across.stride]
         add_bins(fine + (new >> 4) * plane + x * BINS, single + (new & 15) * BINS, width)
         if replace:
-            old = leaving[x * across.stride]
             subtract_bins(fine + (old >> 4) * plane + x * BINS, single + (old & 15) * BINS, width)
             exchange_bins(
                 coarse + x * BINS, single + (new >> 4) * BINS, single + (old >> 4) * BINS, width
@@ -47,47 +49,60 @@ cdef inline void update_columns(
             add_bins(coarse + x * BINS, single + (new >> 4) * BINS, width)
 
 
-cdef inline void sum_columns(count_t* to, const count_t* first, Py_ssize_t count) noexcept nogil:
+cdef inline void sum_columns(count_t* box, const count_t* first, Py_ssize_t count) noexcept nogil:
     cdef count_t total[BINS]
     cdef Py_ssize_t x
-    memset(total, 0, sizeof(total))
-    for x in range(count):
+    copy_bins(total, first, sizeof(count_t))
+    for x in range(1, count):
         add_bins(total, first + x * BINS, sizeof(count_t))
-    memcpy(to, total, sizeof(total))
+    copy_bins(box, total, sizeof(count_t))
+
+
+cdef inline void slide_box(
+    count_t* box, const count_t* columns, Py_ssize_t x, Py_ssize_t extent
+) noexcept nogil:
+    exchange_bins(box, columns + (x + extent) * BINS, columns + x * BINS, sizeof(count_t))
 
 
 cdef inline void select_row(
     uint8_t* result, Axis across, const count_t* coarse, uint32_t rank
 ) noexcept nogil:
     cdef Py_ssize_t extent = across.extent, plane = (across.length + extent - 1) * BINS
-    cdef Py_ssize_t x, column, upper, lower
+    cdef Py_ssize_t x = 0, column, upper, lower
     cdef int width = sizeof(count_t)
     cdef count_t padded[2 * BINS]
     cdef count_t* box = &padded[BINS]  # so that box[-1], the count below the first bin, is 0
-    cdef count_t fine_boxes[BINS * BINS]
-    cdef Py_ssize_t summed_at[BINS]  # a fine histogram is brought up to date only when needed
-    cdef count_t* fine_box
+    cdef count_t fine_box[BINS]
+    # The fine histograms of other coarse bins are set aside, and brought up to date when needed.
+    cdef count_t set_aside[BINS * BINS]
+    cdef Py_ssize_t summed_at[BINS]
     cdef const count_t* fine
     padded[BINS - 1] = 0
     for upper in range(BINS):
         summed_at[upper] = -extent
     sum_columns(box, coarse, extent)
 
-    for x in range(across.length):
-        if x:
-            exchange_bins(box, coarse + (x + extent - 1) * BINS, coarse + (x - 1) * BINS, width)
+    while True:
         upper = bin_of_rank(box, rank, width)
-        fine, fine_box = coarse + (upper + 1) * plane, &fine_boxes[upper * BINS]
+        fine = coarse + (upper + 1) * plane
         if 2 * (x - summed_at[upper]) > extent:
             sum_columns(fine_box, fine + x * BINS, extent)
         else:
+            copy_bins(fine_box, &set_aside[upper * BINS], width)
             for column in range(summed_at[upper], x):
-                exchange_bins(
-                    fine_box, fine + (column + extent) * BINS, fine + column * BINS, width
-                )
+                slide_box(fine_box, fine, column, extent)
+        while True:
+            lower = bin_of_rank(fine_box, rank - box[upper - 1], width)
+            result[x * across.stride] = <uint8_t>(upper * BINS + lower)
+            if x + 1 == across.length:
+                return
+            slide_box(box, coarse, x, extent)
+            slide_box(fine_box, fine, x, extent)
+            x += 1
+            if not box[upper - 1] <= rank < box[upper]:
+                break
+        copy_bins(&set_aside[upper * BINS], fine_box, width)
         summed_at[upper] = x
-        lower = bin_of_rank(fine_box, rank - box[upper - 1], width)
-        result[x * across.stride] = <uint8_t>(upper * BINS + lower)
 
 
 cdef void select_tile(

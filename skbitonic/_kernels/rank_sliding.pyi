@@ -6,6 +6,7 @@ def select(
     result: Array,
     corners: Indices,
     places: Indices,
+    targets: Indices,
     path: Array,
     moves: Array,
     first_ends: Indices,

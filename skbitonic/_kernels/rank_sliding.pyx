@@ -17,6 +17,9 @@ cdef enum:
     DIGIT_BITS = 11  # three digits cover 32 bits, and their counters fit in L1
     FEW = 24  # items, sorted faster by insertion than by clearing and summing counters
     WORD = 64
+    # Where speculative store bypass is off, as in many containers, a load waits until all earlier
+    # stores know their addresses. So the loops that scatter read this many items before they write.
+    BATCH = 4
 
 cdef struct Walk:
     Py_ssize_t steps
@@ -57,6 +60,43 @@ cdef inline void sort_few(uint64_t* items, Py_ssize_t count, const uint64_t* key
         items[j] = item
 
 
+cdef inline void count_digits(
+    const uint64_t* items, int count, int shift, uint32_t last, uint32_t* counts
+) noexcept nogil:
+    cdef uint32_t digits[2 * BATCH]
+    cdef int i
+    for i in range(count):
+        digits[i] = (items[i] >> shift) & last
+    for i in range(count):
+        counts[digits[i]] += 1
+
+
+cdef inline void place_items(
+    const uint64_t* items, int count, int shift, uint32_t last, uint32_t* starts, uint64_t* target
+) noexcept nogil:
+    cdef uint64_t held[BATCH]
+    cdef uint32_t places[BATCH]
+    cdef int i
+    for i in range(count):
+        held[i] = items[i]
+    for i in range(count):
+        places[i] = starts[(held[i] >> shift) & last]
+        starts[(held[i] >> shift) & last] = places[i] + 1
+    for i in range(count):
+        target[places[i]] = held[i]
+
+
+cdef inline void number_items(
+    const uint64_t* items, Py_ssize_t start, int count, uint32_t* ordinals
+) noexcept nogil:
+    cdef uint32_t held[2 * BATCH]
+    cdef int i
+    for i in range(count):
+        held[i] = <uint32_t>items[start + i]
+    for i in range(count):
+        ordinals[held[i]] = start + i
+
+
 cdef void sort_upper_halves(
     uint64_t* items, uint64_t* spare, Py_ssize_t count, int bits
 ) noexcept nogil:
@@ -64,23 +104,23 @@ cdef void sort_upper_halves(
     cdef int digits = (bits + widest - 1) // widest, width = (bits + digits - 1) // digits
     cdef int digit, shift
     cdef uint32_t starts[1 << DIGIT_BITS]
-    cdef uint32_t total, last = (1 << width) - 1, value
+    cdef uint32_t total, last = (1 << width) - 1
     cdef uint64_t* unsorted = items
-    cdef uint64_t item
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, whole = count - count % (2 * BATCH)
     for digit in range(digits):
         shift = 32 + digit * width
         memset(starts, 0, sizeof(uint32_t) << width)
-        for i in range(count):
-            starts[(unsorted[i] >> shift) & last] += 1
+        for i in range(whole // (2 * BATCH)):
+            count_digits(unsorted + i * 2 * BATCH, 2 * BATCH, shift, last, starts)
+        for i in range(whole, count):
+            count_digits(unsorted + i, 1, shift, last, starts)
         total = 0
         for i in range(last + 1):
             starts[i], total = total, total + starts[i]
-        for i in range(count):
-            item = unsorted[i]
-            value = (item >> shift) & last
-            spare[starts[value]] = item
-            starts[value] += 1
+        for i in range(whole // BATCH):
+            place_items(unsorted + i * BATCH, BATCH, shift, last, starts, spare)
+        for i in range(whole, count):
+            place_items(unsorted + i, 1, shift, last, starts, spare)
         unsorted, spare = spare, unsorted
     if unsorted != items:
         memcpy(items, unsorted, count * sizeof(uint64_t))
@@ -114,6 +154,30 @@ cdef void sort_items(
                 start = i
 
 
+cdef inline void move_ends(
+    const uint32_t* corner,
+    const int32_t* ends,
+    int count,
+    uint8_t* members,
+    uint32_t pivot,
+    Py_ssize_t* below,
+    uint32_t missing,
+    Py_ssize_t* present,
+) noexcept nogil:
+    cdef uint32_t old[BATCH]
+    cdef uint32_t new[BATCH]
+    cdef int i
+    for i in range(count):
+        old[i], new[i] = corner[ends[2 * i]], corner[ends[2 * i + 1]]
+    for i in range(count):
+        members[old[i]] = 0
+        members[new[i]] = 255
+        below[0] += new[i] < pivot
+        below[0] -= old[i] < pivot
+        present[0] += new[i] < missing
+        present[0] -= old[i] < missing
+
+
 cdef inline void slide_set(
     const Walk* walk,
     const uint32_t* ordinals,
@@ -124,7 +188,7 @@ cdef inline void slide_set(
 ) noexcept nogil:
     cdef Py_ssize_t step, i, rank, in_word, present = 0
     cdef Py_ssize_t below = 0  # members below the pivot
-    cdef uint32_t pivot = 0, old, new
+    cdef uint32_t pivot = 0, new
     cdef const uint32_t* corner
     cdef const int32_t* end
     cdef const int32_t* stop
@@ -139,15 +203,11 @@ cdef inline void slide_set(
         corner = ordinals + walk.path[step]
         end = walk.ends + 2 * walk.first_ends[walk.moves[step]]
         stop = walk.ends + 2 * walk.first_ends[walk.moves[step] + 1]
+        while stop - end >= 2 * BATCH:
+            move_ends(corner, end, BATCH, members, pivot, &below, missing, &present)
+            end += 2 * BATCH
         while end != stop:
-            old, new = corner[end[0]], corner[end[1]]
-            members[old] = 0
-            members[new] = 255
-            below += new < pivot
-            below -= old < pivot
-            if gaps:
-                present += new < missing
-                present -= old < missing
+            move_ends(corner, end, 1, members, pivot, &below, missing, &present)
             end += 2
         if gaps:
             if not present:
@@ -183,8 +243,10 @@ cdef void pick_ordinals(
     if count < area:
         for i in range(area):
             ordinals[i] = count  # above every rank, so no search reaches it
-    for i in range(count):
-        ordinals[<uint32_t>items[i]] = i
+    for i in range(count // (2 * BATCH)):
+        number_items(items, i * 2 * BATCH, 2 * BATCH, ordinals)
+    for i in range(count - count % (2 * BATCH), count):
+        number_items(items, i, 1, ordinals)
     if count < area:
         slide_set(walk, ordinals, count, True, members, picked)
     else:
@@ -196,23 +258,28 @@ cdef void select_tile(
     const uint8_t* usable,
     ordered_t* result,
     const Py_ssize_t[::1] places,
+    const Py_ssize_t[::1] targets,
     const Walk* walk,
     uint64_t* scratch,
 ) noexcept nogil:
     cdef Py_ssize_t area = places.shape[0], count = 0, i, chosen
+    cdef ordered_t* values = <ordered_t*>(scratch + 3 * area)  # where the ordinals were
     cdef uint64_t* items = scratch + area
     cdef const uint64_t* picked = scratch + 2 * area
     for i in range(area):
         scratch[i] = key_of(source[places[i]])
-        items[count] = i
-        count += usable == NULL or usable[places[i]] != 0
+        if usable == NULL or usable[places[i]]:
+            items[count] = i
+            count += 1
     pick_ordinals(walk, area, count, scratch)
     for i in range(walk.steps):
         if picked[i] < <uint64_t>count:
             chosen = <uint32_t>items[picked[i]]
         else:
             chosen = walk.path[i] + walk.anchor
-        result[places[walk.path[i]]] = source[places[chosen]]
+        values[i] = source[places[chosen]]
+    for i in range(walk.steps):
+        result[targets[i]] = values[i]
 
 
 def select(
@@ -221,6 +288,7 @@ def select(
     ordered_t[::1] result,
     const Py_ssize_t[::1] corners,
     const Py_ssize_t[::1] places,
+    const Py_ssize_t[::1] targets,
     const int32_t[::1] path,
     const uint8_t[::1] moves,
     const Py_ssize_t[::1] first_ends,
@@ -232,8 +300,9 @@ def select(
 ):
     """Fill the tile at each of `corners`. `usable` is like `source`, or None for all pixels.
 
-    `places` says where each pixel that a tile reads lies in `source`, and the arguments after it
-    (see Walk) count in those pixels. A window with nothing usable gives the pixel at `anchor`.
+    `places` says where each pixel that a tile reads lies in `source`, and `targets` where each
+    step's result goes. The arguments after them (see Walk) count in the tile's own pixels. A window
+    with nothing usable gives the pixel at `anchor`.
     Each row of `scratch` is one thread's, with four values for each place and eight more.
     """
     cdef Walk walk = Walk(
@@ -258,6 +327,7 @@ def select(
             flags + corners[tile] if flags else flags,
             &result[corners[tile]],
             places,
+            targets,
             &walk,
             &scratch[threadid(), 0],
         )

@@ -55,6 +55,10 @@ typedef uint32_t unsigned_ints VECTOR;
 #define EACH_VECTOR(width) for (int part = 0; part < 16 * (width) / VECTOR_BYTES; part++)
 #define AS(type, bins) (((type *)(bins))[part])
 
+LANE_OP void copy_bins(void *to, const void *bins, int width) {
+    EACH_VECTOR(width) AS(unsigned_shorts, to) = AS(const unsigned_shorts, bins);
+}
+
 LANE_OP void add_bins(void *to, const void *bins, int width) {
     EACH_VECTOR(width) {
         if (width == 2) AS(unsigned_shorts, to) += AS(const unsigned_shorts, bins);

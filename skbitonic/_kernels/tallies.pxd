@@ -6,6 +6,7 @@ cdef extern from "tallies.h" nogil:
     int place_of_bit(uint64_t bits, int skipped)
     int bit_length(uint64_t value)
 
+    void copy_bins(void* to, const void* bins, int width)
     void add_bins(void* to, const void* bins, int width)
     void subtract_bins(void* source, const void* bins, int width)
     void exchange_bins(void* to, const void* entering, const void* leaving, int width)

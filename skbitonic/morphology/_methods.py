@@ -273,6 +273,7 @@ class Sliding(Method):
         ]
         counts = np.arange(self.window.size + 1).clip(1)
         self.walk = (
+            self.places[path],
             path,
             np.searchsorted(moves, np.diff(path, prepend=0)).astype(np.uint8),
             np.cumsum([0, *map(len, ends)], dtype=np.intp),
