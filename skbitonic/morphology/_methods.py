@@ -21,11 +21,11 @@ from skbitonic.morphology._window import Window, lattice, strides_of
 #: The rank to take, from 0, for each of an array of numbers of pixels. None of those is 0.
 Rule: TypeAlias = Callable[[Indices], Array]
 
-# Python sees Ctrl-C only between blocks. Data that defeats the caches costs up to five times more.
+# Python sees Ctrl-C only between blocks. The costs leave out cache misses, hence the margin.
 _NANOSECONDS_PER_CALL = 60e6
-# Waking a thread and waiting for it takes about a tenth of this.
+# Enough work to dwarf the microseconds that waking a thread takes.
 _NANOSECONDS_PER_WORKER = 50e3
-# A block and its result stay in L3, and Python's work on each is a few percent of the fastest case.
+# Small enough for a block and its result to stay in L3, large enough to hide Python's work on it.
 _BYTES_PER_BLOCK = 1 << 21
 
 
@@ -145,14 +145,15 @@ class Network(Method):
 
     @staticmethod
     def cost(window: Window, rank: int, dtype: np.dtype[Any]) -> float:
-        if window.size * dtype.itemsize > 256:  # slower than Sliding at any rank
+        if window.size * max(dtype.itemsize, 2) > 400:  # Sliding wins at all but the outer ranks
             return math.inf
-        return 0.022 * (window.size + len(_selection_network(window.size, rank))) * dtype.itemsize
+        steps = window.size + len(_selection_network(window.size, rank))
+        return 0.024 * steps * dtype.itemsize
 
     def prepare(self) -> None:
         self.offsets = self.window.offsets(self.padded)
         self.network = _selection_network(self.window.size, self.rank)
-        # A wire that straddles cache lines costs half as much again.
+        # Aligned, so that no vector straddles two cache lines.
         size = self.workers * self.window.size * rank_network.WIRE_BYTES
         memory = np.zeros(size + 64, np.uint8)
         aligned = memory[-memory.ctypes.data % 64 :][:size]
@@ -204,7 +205,7 @@ class Histogram(Method):
             return math.inf
         if extents[-1] > 1 << 15:  # the histograms of so many columns take over 35 MB a thread
             return math.inf
-        return 5 + 3 * math.prod(extents[:-2])
+        return 6 + 3 * math.prod(extents[:-2])
 
     def fit_tile(self, shape: Shape, affordable: int) -> Shape:
         self.plane = sorted(np.argsort(self.window.shape, kind="stable")[-2:].tolist())
@@ -240,12 +241,14 @@ class Sliding(Method):
 
     @staticmethod
     def cost(window: Window, rank: int, dtype: np.dtype[Any]) -> float:
-        return 20 + 3 * min(dtype.itemsize, 4) + 0.8 * min(window.runs)
+        axes = sum(extent > 1 for extent in window.shape)
+        return 15 * axes + 3 * min(dtype.itemsize, 4) + 1.9 * min(window.runs)
 
     def fit_tile(self, shape: Shape, affordable: int) -> Shape:
         # A larger tile sorts less margin per pixel, but puts more strangers between the ordinals
-        # of a window.
-        pixels = max(TILE[0], TILE[1] * self.window.footprint.size)
+        # of a window. Of 512 to 65536 pixels, this was within 5% of the best for discs of radius
+        # 4 to 50, for balls and for signals.
+        pixels = max(2048, 2 * self.window.footprint.size)
         return fit_block(
             shape, self.window, min(pixels, affordable, math.prod(shape) // self.workers)
         )
@@ -292,7 +295,6 @@ class Sliding(Method):
         )
 
 
-TILE = [4096, 4]
 METHODS = (Extreme, Network, Histogram, Sliding)
 
 
