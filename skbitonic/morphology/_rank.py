@@ -16,7 +16,13 @@ from skbitonic._core.workers import check_workers
 from skbitonic.morphology._blocks import MODES
 from skbitonic.morphology._engine import Source, filter_into
 from skbitonic.morphology._methods import Rule
-from skbitonic.morphology._window import MAX_WINDOW, Window, check_extent, check_footprint
+from skbitonic.morphology._window import (
+    MAX_WINDOW,
+    Window,
+    check_extent,
+    check_footprint,
+    one_or_each,
+)
 
 __all__ = ["median_filter", "percentile_filter", "rank_filter"]
 
@@ -234,16 +240,6 @@ def _filter(
     return result
 
 
-def _each(name: str, value: Any, count: int) -> list[Any]:
-    if isinstance(value, str) or not np.iterable(value):
-        return [value] * count
-    if len(values := list(value)) != count:
-        raise ValueError(
-            f"{name} must be one value or {count}, one for each filtered axis, got {value!r}"
-        )
-    return values
-
-
 def _check_axes(axes: Any, channel_axis: int | None, ndim: int) -> list[int]:
     if axes is None:
         return [axis for axis in range(ndim) if axis != channel_axis]
@@ -272,7 +268,8 @@ def _check_window(
             warnings.warn("ignoring size because footprint is set", stacklevel=3)
         pixels = check_footprint(footprint, len(axes))
     elif size is not None:
-        sides = [check_integer("size", n, 1, MAX_WINDOW) for n in _each("size", size, len(axes))]
+        listed = one_or_each("size", size, len(axes), "filtered axis")
+        sides = [check_integer("size", side, 1, MAX_WINDOW) for side in listed]
         check_extent("size", tuple(sides))
         pixels = np.ones(sides, bool)
     else:
@@ -291,7 +288,7 @@ def _check_window(
 def _by_axis(name: str, value: Any, axes: list[int], ndim: int) -> list[tuple[int, Any]]:
     # SciPy disregards the order of `axes` when they are all filtered.
     order = sorted(axes) if len(axes) == ndim else axes
-    return list(zip(order, _each(name, value, len(axes)), strict=True))
+    return list(zip(order, one_or_each(name, value, len(axes), "filtered axis"), strict=True))
 
 
 def _check_modes(mode: str | Sequence[str], axes: list[int], window: Window) -> list[str]:

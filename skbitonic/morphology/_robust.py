@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from skbitonic._core.arguments import check_real
 from skbitonic._core.image import Image, all_finite, check_array, check_image
+from skbitonic._core.stages.masks import rank_of_percentile
 from skbitonic._core.tiles import map_tiles
 from skbitonic._core.types import Array, Flags, Indices
 from skbitonic._core.workers import check_workers
@@ -172,20 +173,14 @@ def occo(
     return _in_tiles(stage, checked, [2 * (n - 1) for n in window.shape], checked.float_dtype)
 
 
-def centile_rank(percentile: float, count: Indices) -> Array:
-    """The rank of a low percentile among each `count` of values, from 0."""
-    rank = np.floor(percentile * (count - 1) / 100 + 0.5).astype(np.intp)
-    return np.maximum(rank, (count > 3) & (percentile > 0))
-
-
 def opening_passes(window: Window, percentile: float, *, closing: bool) -> list[Pass]:
     """The forward and reverse rankings of an opening or a closing (Treece eqs. 2 and 3)."""
 
     def low(count: Indices) -> Array:
-        return centile_rank(percentile, count)
+        return rank_of_percentile(percentile, count)
 
     def high(count: Indices) -> Array:
-        return count - 1 - centile_rank(percentile, count)
+        return count - 1 - rank_of_percentile(percentile, count)
 
     return [(window, high if closing else low), (window.reflected(), low if closing else high)]
 

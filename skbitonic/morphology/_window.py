@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +74,15 @@ def lattice(shape: Shape, strides: Shape) -> Indices:
         if length > 1:
             positions = np.add.outer(positions, np.arange(length, dtype=np.intp) * stride).ravel()
     return positions
+
+
+def one_or_each(name: str, value: Any, count: int, thing: str) -> list[Any]:
+    """A list of `count` values, from that many or from one."""
+    if isinstance(value, str) or not np.iterable(value):
+        return [value] * count
+    if len(values := list(value)) != count:
+        raise ValueError(f"{name} must be one value or {count}, one per {thing}, got {value!r}")
+    return values
 
 
 def check_extent(name: str, shape: Shape) -> None:

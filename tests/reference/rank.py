@@ -30,7 +30,7 @@ def robust_opening(image, footprint, percentile, valid=None, closing=False):
     """Treece's eqs. (2) and (3). The footprint must hold its centre."""
 
     def low(count):
-        rank = math.floor(percentile * (count - 1) / 100 + 0.5)
+        rank = math.floor(percentile / 100 * (count - 1) + 0.5)
         return max(rank, 1) if count > 3 and percentile > 0 else rank
 
     def high(count):
