@@ -2,12 +2,13 @@
 
 from cython cimport floating
 from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from skbitonic._kernels.ordered cimport ordered_t, store_greater, store_lesser
 
 cdef enum:
-    CURVED_BYTES = 256  # eight AVX2 registers of running extremes
+    CURVED_LANES = 1024  # running extremes, which stay in L1
 
 
 cdef inline void combine(
@@ -76,27 +77,29 @@ def flat(
         )
 
 
-cdef inline void curved_lanes(
+cdef void curved_lanes(
     const floating* source,
     floating* result,
     Py_ssize_t count,
     const Py_ssize_t[::1] offsets,
     const floating[::1] heights,
-    floating sign,
+    bint greatest,
 ) noexcept nogil:
-    cdef floating best[CURVED_BYTES]
+    cdef const floating* neighbours
     cdef floating value, height
-    cdef const floating* neighbours = source + offsets[0]
     cdef Py_ssize_t i, lane
     for lane in range(count):
-        best[lane] = sign * neighbours[lane] + heights[0]
-    for i in range(1, offsets.shape[0]):
+        result[lane] = -INFINITY if greatest else INFINITY
+    for i in range(offsets.shape[0]):
         neighbours, height = source + offsets[i], heights[i]
-        for lane in range(count):
-            value = sign * neighbours[lane] + height
-            best[lane] = best[lane] if best[lane] > value else value
-    for lane in range(count):
-        result[lane] = sign * best[lane]
+        if greatest:
+            for lane in range(count):
+                value = neighbours[lane] + height
+                result[lane] = result[lane] if result[lane] > value else value
+        else:
+            for lane in range(count):
+                value = neighbours[lane] - height
+                result[lane] = result[lane] if result[lane] < value else value
 
 
 def curved(
@@ -108,17 +111,7 @@ def curved(
     int workers,
 ):
     """The greatest of neighbour + height, or the least of neighbour - height."""
-    cdef Py_ssize_t lanes = CURVED_BYTES // sizeof(floating), index
-    cdef Py_ssize_t whole = result.shape[0] // lanes, rest = result.shape[0] % lanes
-    cdef floating sign = 1 if greatest else -1
-    for index in prange(whole, nogil=True, num_threads=workers, schedule="static"):
-        curved_lanes(
-            &source[index * lanes],
-            &result[index * lanes],
-            CURVED_BYTES // sizeof(floating),
-            offsets,
-            heights,
-            sign,
-        )
-    if rest:
-        curved_lanes(&source[whole * lanes], &result[whole * lanes], rest, offsets, heights, sign)
+    cdef Py_ssize_t start, count, length = result.shape[0]
+    for start in prange(0, length, CURVED_LANES, nogil=True, num_threads=workers):
+        count = min(CURVED_LANES, length - start)
+        curved_lanes(&source[start], &result[start], count, offsets, heights, greatest)

@@ -8,7 +8,13 @@ from cython.parallel cimport prange, threadid
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from skbitonic._kernels.tallies cimport add_bins, bin_of_rank, copy_bins, exchange_bins, subtract_bins
+from skbitonic._kernels.tallies cimport (
+    add_bins,
+    bin_of_rank,
+    copy_bins,
+    exchange_bins,
+    subtract_bins,
+)
 
 ctypedef fused count_t:
     uint16_t

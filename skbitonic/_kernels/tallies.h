@@ -97,8 +97,9 @@ LANE_OP int bin_of_rank(const void *bins, uint32_t rank, int width) {
     return (unsigned)__builtin_ctzll(above) / width;
 #else
     int bin = 0;
-    EACH_LANE(16)
-        bin += (width == 2 ? ((const uint16_t *)bins)[lane] : ((const uint32_t *)bins)[lane]) <= rank;
+    const uint16_t *narrow = bins;
+    const uint32_t *wide = bins;
+    EACH_LANE(16) bin += (width == 2 ? narrow[lane] : wide[lane]) <= rank;
     return bin;
 #endif
 }

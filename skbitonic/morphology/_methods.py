@@ -22,7 +22,7 @@ from skbitonic.morphology._window import Window, lattice, strides_of
 Rule: TypeAlias = Callable[[Indices], Array]
 
 # Python sees Ctrl-C only between blocks. The costs leave out cache misses, hence the margin.
-_NANOSECONDS_PER_CALL = 60e6
+_NANOSECONDS_PER_CALL = 40e6
 # Enough work to dwarf the microseconds that waking a thread takes.
 _NANOSECONDS_PER_WORKER = 50e3
 # Small enough for a block and its result to stay in L3, large enough to hide Python's work on it.

@@ -1,7 +1,6 @@
 """Rank, percentile and median filters with the arguments of `scipy.ndimage`."""
 
 import math
-import numbers
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar
@@ -319,7 +318,7 @@ def _check_cval(cval: Any, dtype: np.dtype[Any]) -> Any:
     value: Any = (
         cval.item() if isinstance(cval, np.generic | np.ndarray) and not cval.ndim else cval
     )
-    if not isinstance(value, numbers.Real):
+    if not isinstance(value, int | float | np.floating):
         raise TypeError(f"cval must be a real number, got {cval!r}")
     if math.isnan(value) or (dtype.kind == "f" and math.isinf(value)):
         return value

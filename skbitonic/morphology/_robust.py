@@ -67,16 +67,16 @@ def robust_opening(
     References
     ----------
     .. [1] G. Treece, "Morphology-based noise reduction: structural variation and thresholding in
-       the bitonic filter", 2018, eqs. (1) to (3).
+       the bitonic filter", CUED/F-INFENG/TR 705, 2018, eqs. (1) to (3).
 
     Examples
     --------
     The spike goes, and the plateau stays in spite of its dropout:
 
     >>> from skbitonic.morphology import robust_opening
-    >>> signal = [0, 0, 9, 0, 0, 0, 5, 5, 5, 1, 5, 5, 5, 0, 0, 0]
+    >>> signal = [0, 0, 9, 0, 0, 0, 5, 5, 5, 5, 1, 5, 5, 5, 5, 0, 0, 0]
     >>> robust_opening(signal, [1, 1, 1, 1, 1]).tolist()
-    [0, 0, 0, 0, 0, 0, 5, 5, 5, 5, 5, 5, 5, 0, 0, 0]
+    [0, 0, 0, 0, 0, 0, 5, 5, 5, 5, 5, 5, 5, 5, 5, 0, 0, 0]
     """
     checked = check_image(image, channel_axis, ndim=None, missing=True, mask=mask)
     return _open_or_close(checked, footprint, percentile, workers, closing=False)

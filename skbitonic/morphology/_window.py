@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from skbitonic._core.image import check_array
 from skbitonic._core.types import Array, Flags, Indices, Shape
 
-# 4096 x 4096 or 256 x 256 x 256. Sorting the pixels under a larger window cannot be interrupted
-# within a second.
-MAX_WINDOW = 1 << 24
+# Up to 2896 x 2896 or 203 x 203 x 203. Sorting that many pixels takes about half a second, during
+# which Ctrl-C goes unseen.
+MAX_WINDOW = 1 << 23
 
 
 @dataclass(frozen=True, eq=False)
