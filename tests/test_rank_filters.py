@@ -68,7 +68,7 @@ def test_identical_to_scipy(instruction_set, seed, dtype, ndim, mode):
     if dtype in ("u8", "i8"):
         image >>= 12  # SciPy ranks doubles
     if mode == "reflect" and (footprint.shape > 2 * np.array(image.shape)).any():
-        mode = "wrap"  # SciPy reads outside the array after several reflections
+        mode = "wrap"  # SciPy goes astray after several reflections
     percentile = rng.choice([0, 100, -100, rng.uniform(-100, 100)])
     # With another axis, because SciPy's 1-D code disregards the holes in a footprint.
     theirs = {"footprint": footprint[None], "origin": [0, *origin], "mode": mode, "cval": 1}
