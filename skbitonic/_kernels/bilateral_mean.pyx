@@ -1,0 +1,76 @@
+"""The Gaussian bilateral filter: the commonest case of counter_harmonic.pyx, in half the time.
+
+It needs no powers, and finds its weights in float32 even for doubles.
+"""
+
+from cython cimport floating
+from cython.parallel cimport prange
+
+from .lanes cimport LANES, floats, load, splat, store
+from .planes cimport positions_t, taps_t
+from .typed_lanes cimport decay, doubles, narrowed, read_like, spread_like, widened, write_lanes
+
+# Both rows sum halved differences from the centre: these cannot overflow, and are 0 where flat.
+
+
+cdef inline void float_row(
+    const float[::1] values, const float[::1] pilot, positions_t offsets, taps_t spatial,
+    float scale, float[::1] out, Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef floats own, centre, distance, weight, total, moment, half = splat(0.5)
+    cdef Py_ssize_t at, i
+    for at from start <= at < start + width by LANES:
+        own, centre = load(&pilot[at]), load(&values[at])
+        total = moment = splat(0)
+        for i in range(offsets.shape[0]):
+            distance = splat(scale) * (load(&pilot[at + offsets[i]]) - own)
+            weight = decay(splat(spatial[i]) - distance * distance)
+            total += weight
+            moment += weight * (half * load(&values[at + offsets[i]]) - half * centre)
+        moment /= total
+        store(&out[at], centre + moment + moment)
+
+
+cdef inline void double_row(
+    const double[::1] values, const double[::1] pilot, positions_t offsets, taps_t spatial,
+    double scale, double[::1] out, Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef doubles distances[2]
+    cdef doubles moment[2]
+    cdef doubles rise, half = widened(splat(0.5), 0), stretch = spread_like(half, scale)
+    cdef floats distance, weight, total
+    cdef Py_ssize_t at, i, part, x
+    for at from start <= at < start + width by LANES:
+        total = splat(0)
+        for part in range(2):
+            moment[part] = spread_like(half, 0)
+        for i in range(offsets.shape[0]):
+            for part in range(2):
+                x = at + part * (LANES // 2)
+                rise = read_like(half, &pilot[x + offsets[i]]) - read_like(half, &pilot[x])
+                distances[part] = stretch * rise
+            distance = narrowed(distances[0], distances[1])
+            weight = decay(splat(spatial[i]) - distance * distance)
+            total += weight
+            for part in range(2):
+                x = at + part * (LANES // 2)
+                rise = half * read_like(half, &values[x + offsets[i]])
+                rise -= half * read_like(half, &values[x])
+                moment[part] += widened(weight, part) * rise
+        for part in range(2):
+            x = at + part * (LANES // 2)
+            rise = moment[part] / widened(total, part)
+            write_lanes(&out[x], read_like(half, &values[x]) + rise + rise)
+
+
+def gaussian(
+    const floating[::1] values, const floating[::1] pilot, positions_t offsets, taps_t spatial,
+    double scale, floating[::1] out, positions_t rows, Py_ssize_t width, int workers,
+):
+    """The mean weighted by 2^(spatial - (scale * pilot difference)^2), or by 0 for a NaN pilot."""
+    cdef Py_ssize_t row
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
+        if floating is float:
+            float_row(values, pilot, offsets, spatial, scale, out, rows[row], width)
+        else:
+            double_row(values, pilot, offsets, spatial, scale, out, rows[row], width)
