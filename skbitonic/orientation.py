@@ -1,6 +1,8 @@
 """The structure tensor of an image, and the local direction, anisotropy and corner strength."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,15 +12,27 @@ from skbitonic._core.grid import Grid
 from skbitonic._core.image import Image, check_array, check_image
 from skbitonic._core.sampling import take_sample
 from skbitonic._core.scaling import Scaling
+from skbitonic._core.stages.diffusion import EPSILON, Diffusion, diffuse
 from skbitonic._core.stages.linear import Gaussian, blur, channel_mean
 from skbitonic._core.stages.tensor import eigensystem, gradient_products
 from skbitonic._core.tiles import map_tiles
 from skbitonic._core.types import Array, Floats
 from skbitonic._core.workers import check_workers
+from skbitonic._noise.estimate import NoiseEstimate, estimate_noise
 
-__all__ = ["anisotropy", "corner_strength", "direction", "structure_tensor"]
+__all__ = [
+    "anisotropy",
+    "corner_strength",
+    "direction",
+    "nonlinear_structure_tensor",
+    "structure_tensor",
+]
 
 _MAX_SCALE = 100
+_MAX_DIFFUSION_SCALE = 16  # 640 steps
+
+# A fraction of the range. With no floor a clean image's tensor would stay of rank 1: no corners.
+_LEAST_SIGMA = 0.05
 
 
 def structure_tensor(
@@ -61,17 +75,80 @@ def structure_tensor(
     threads = check_workers(workers)
     if checked.channels.size == 0:
         return np.zeros((*checked.shape, 2, 2))
+    smooth, reach = partial(blur, gaussian=gaussian), gaussian.radii[0]
+    return _tensor(checked, _unit_range(checked), smooth, reach, reach, threads)
+
+
+def nonlinear_structure_tensor(
+    image: ArrayLike,
+    scale: float = 4.0,
+    *,
+    sigma: float | NoiseEstimate | None = None,
+    channel_axis: int | None = None,
+    workers: int | None = None,
+) -> Array:
+    """The structure tensor smoothed by a diffusion that slows down where the tensor changes.
+
+    Noise is averaged as in `structure_tensor`, but edges and corners keep their place [1]_.
+
+    Parameters
+    ----------
+    image : (M, N[, C]) array_like
+        A finite image. The tensor is that of the mean of its channels.
+    scale : float, optional
+        Where there is only noise, the smoothing is close to a Gaussian of this deviation in pixels,
+        up to 16. The time taken grows with its square. Below 4, noise along an edge sometimes
+        outdoes a corner.
+    sigma : float or NoiseEstimate, optional
+        The noise's deviation in each channel, in the image's units. Structure well above it is
+        kept in place; 0 leaves the tensor unsmoothed. By default it is measured, but taken as at
+        least a twentieth of the image's range so that a clean image is smoothed too.
+    channel_axis : int, optional
+        The axis that holds channels, if any.
+    workers : int, optional
+        The number of threads; by default, all that the process may use.
+
+    Returns
+    -------
+    (M, N, 2, 2) ndarray of float64
+        As from `structure_tensor`.
+
+    Notes
+    -----
+    A pixel's result depends on pixels up to ``2 * ceil(2.5 * scale**2) + 1`` away. Give `sigma`
+    for chunks to equal the whole to rounding.
+
+    References
+    ----------
+    .. [1] J. Wu, Z. Feng and Z. Ren, "Improved structure-adaptive anisotropic filter based on a
+           nonlinear structure tensor", Cybernetics and Information Technologies 14(1), 2014,
+           section 2. :DOI:`10.2478/cait-2014-0009`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skbitonic import orientation
+    >>> quadrant = np.pad(np.ones((16, 16)), (16, 0))
+    >>> tensor = orientation.nonlinear_structure_tensor(quadrant, sigma=0.05)
+    >>> divmod(int(orientation.corner_strength(tensor).argmax()), 32)
+    (16, 16)
+    """
+    checked = check_image(image, channel_axis)
+    scale = check_real("scale", scale, 0, _MAX_DIFFUSION_SCALE, above=True)
+    if sigma is not None:
+        sigma = check_real("sigma", sigma.sigma if isinstance(sigma, NoiseEstimate) else sigma, 0)
+    threads = check_workers(workers)
+    if checked.channels.size == 0:
+        return np.zeros((*checked.shape, 2, 2))
     scaling = _unit_range(checked)
-
-    def stage(block: Array) -> Floats:
-        grid = Grid(block.shape[1:], gaussian.radii, threads)
-        planes = grid.empty(len(block))
-        scaling.to_work(block, None, threads, grid.view(planes))
-        products = gradient_products(grid, channel_mean(grid, planes), gaussian.spacing)
-        return grid.view(blur(grid, products, gaussian))
-
-    triangle = map_tiles(stage, [checked.channels], gaussian.radii[0] + 1)
-    return _as_matrices(triangle, scaling.units[0] ** 2)
+    if sigma is None:
+        span = float(np.ptp(take_sample(checked).extent, axis=1).max()) or scaling.units[0]
+        sigma = max(estimate_noise(image, channel_axis=channel_axis).sigma, span * _LEAST_SIGMA)
+    # In units of the range; beyond 1e6 of them the diffusion is linear to float32.
+    relative = min(sigma / float(scaling.units[0]), 1e6)
+    diffusion = Diffusion(scale if sigma else 0, EPSILON * relative**2 / len(checked.channels))
+    smooth = partial(diffuse, diffusion=diffusion)
+    return _tensor(checked, scaling, smooth, 1, diffusion.reach, threads)
 
 
 def direction(tensor: ArrayLike, *, workers: int | None = None) -> Array:
@@ -177,6 +254,26 @@ def _unit_range(image: Image) -> Scaling:
     count = len(image.channels)
     unit = max(float(channel.max()) - float(channel.min()) for channel in image.channels) or 1.0
     return Scaling(np.arange(count), take_sample(image).level.copy(), np.full(count, unit))
+
+
+def _tensor(
+    image: Image,
+    scaling: Scaling,
+    smooth: Callable[[Grid, Floats], Floats],
+    margin: int,
+    reach: int,
+    workers: int,
+) -> Array:
+    """The gradient products after `smooth`, which needs that margin and has that reach."""
+
+    def stage(block: Array) -> Floats:
+        grid = Grid(block.shape[1:], margin, workers)
+        planes = grid.empty(len(block))
+        scaling.to_work(block, None, workers, grid.view(planes))
+        products = gradient_products(grid, channel_mean(grid, planes), (1.0, 1.0))
+        return grid.view(smooth(grid, products))
+
+    return _as_matrices(map_tiles(stage, [image.channels], reach + 1), scaling.units[0] ** 2)
 
 
 def _as_matrices(triangle: Floats, factor: float) -> Array:
