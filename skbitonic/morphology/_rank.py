@@ -328,4 +328,4 @@ def _check_cval(cval: Any, dtype: np.dtype[Any]) -> Any:
         low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     if not low <= value <= high:
         raise ValueError(f"cval must be from {low} to {high} for {dtype} input, got {cval!r}")
-    return dtype.type(value if dtype.kind == "f" else math.trunc(value))
+    return dtype.type(value if dtype.kind == "f" else int(value))
