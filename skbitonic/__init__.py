@@ -5,15 +5,20 @@ from skbitonic._config import show_config
 from skbitonic._denoise.adaptive_median import denoise_adaptive_median
 from skbitonic._denoise.anisotropic import denoise_anisotropic
 from skbitonic._denoise.bitonic import denoise_bitonic
+from skbitonic._denoise.mic import SizeBands, denoise_mic
+from skbitonic._denoise.structure_adaptive import denoise_structure_adaptive
 from skbitonic._kernels import VERSION as __version__
 from skbitonic._noise.estimate import NoiseEstimate, estimate_noise
 
 __all__ = [
     "NoiseEstimate",
+    "SizeBands",
     "__version__",
     "denoise_adaptive_median",
     "denoise_anisotropic",
     "denoise_bitonic",
+    "denoise_mic",
+    "denoise_structure_adaptive",
     "estimate_noise",
     "morphology",
     "orientation",

@@ -5,9 +5,8 @@ from numpy.typing import ArrayLike
 from skbitonic._core import pipeline
 from skbitonic._core.arguments import check_integer, check_real
 from skbitonic._core.image import check_image
-from skbitonic._core.plan import Plan
 from skbitonic._core.scaling import Output
-from skbitonic._core.stages.masks import MAX_RADIUS, automatic_radius, first_rule
+from skbitonic._core.stages.masks import MAX_RADIUS
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
 from skbitonic._denoise.bitonic_plan import DEFAULT_LEVELS, MAX_LEVELS, Settings, make_plan

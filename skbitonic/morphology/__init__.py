@@ -1,5 +1,42 @@
-"""Rank filters and fixed, varying and adaptive morphology."""
+"""Rank filters, and fixed, varying and adaptive morphology."""
 
 from skbitonic.morphology._adaptive import adaptive_closing, adaptive_opening
+from skbitonic.morphology._bilateral import (
+    bilateral_closing,
+    bilateral_dilation,
+    bilateral_erosion,
+    bilateral_footprint,
+    bilateral_median,
+    bilateral_occo,
+    bilateral_opening,
+    bilateral_toggle,
+)
+from skbitonic.morphology._counter_harmonic import (
+    counter_harmonic_bilateral,
+    counter_harmonic_mean,
+    counter_harmonic_nl_means,
+)
+from skbitonic.morphology._rank import median_filter, percentile_filter, rank_filter
+from skbitonic.morphology._robust import occo, robust_closing, robust_opening
 
-__all__ = ["adaptive_closing", "adaptive_opening"]
+__all__ = [
+    "adaptive_closing",
+    "adaptive_opening",
+    "bilateral_closing",
+    "bilateral_dilation",
+    "bilateral_erosion",
+    "bilateral_footprint",
+    "bilateral_median",
+    "bilateral_occo",
+    "bilateral_opening",
+    "bilateral_toggle",
+    "counter_harmonic_bilateral",
+    "counter_harmonic_mean",
+    "counter_harmonic_nl_means",
+    "median_filter",
+    "occo",
+    "percentile_filter",
+    "rank_filter",
+    "robust_closing",
+    "robust_opening",
+]
