@@ -1,15 +1,16 @@
 """The main denoiser."""
 
+from collections.abc import Callable, Sequence
+
 from numpy.typing import ArrayLike
 
 from skbitonic._core import pipeline
-from skbitonic._core.arguments import check_integer, check_real
 from skbitonic._core.image import check_image
+from skbitonic._core.progress import reporting
 from skbitonic._core.scaling import Output
-from skbitonic._core.stages.masks import MAX_RADIUS
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
-from skbitonic._denoise.bitonic_plan import DEFAULT_LEVELS, MAX_LEVELS, Settings, make_plan
+from skbitonic._denoise.bitonic_plan import check_settings, make_plan
 from skbitonic._noise.model import Sigma, model_noise
 
 __all__ = ["denoise_bitonic"]
@@ -24,24 +25,91 @@ def denoise_bitonic(
     percentile: float = 8,
     refine: int = 1,
     data_range: float | None = None,
+    mask: ArrayLike | None = None,
+    spacing: Sequence[float] | None = None,
+    progress: bool | Callable[[float], object] = False,
     preserve_range: bool = False,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> Array:
-    """Remove noise and keep edges, with the locally adaptive bitonic filter."""
-    checked = check_image(image, channel_axis, missing=True)
-    if radius is not None:
-        radius = check_integer("radius", radius, 1, MAX_RADIUS[checked.ndim])
-    if levels is None:
-        levels = DEFAULT_LEVELS
-    levels = check_integer("levels", levels, 1, MAX_LEVELS)
-    percentile = check_real("percentile", percentile, 0, 50)
-    output, workers = Output.of(checked, preserve_range), check_workers(workers)
-    noise = model_noise(checked, sigma, data_range)
-    if noise is None:
-        return pipeline.unfiltered(checked, output)
+    """Remove noise from an image or a volume, keeping edges and texture. Nothing needs tuning.
 
-    settings = Settings(radius, levels, percentile, refine, (1.0,) * checked.ndim)
-    return pipeline.run(
-        checked, make_plan(checked.shape, noise, settings, output), noise.map, workers
-    )
+    Treece's locally adaptive bitonic filter [1]_ makes a first estimate, which then guides a Wiener
+    filter of the noisy image. Nothing is trained and each pixel depends on its surroundings only,
+    so no detail can be brought in from elsewhere.
+
+    Parameters
+    ----------
+    image : (M, N[, C]) or (P, M, N[, C]) array_like or dask array
+        The noisy image or volume, in any real dtype and units. NaN, infinite and masked pixels
+        stay as they are and influence nothing.
+    sigma : float, sequence of float, array_like or NoiseEstimate, optional
+        The noise's deviation in the image's units (25 for uint8 is 25/255 for floats): one value,
+        one per channel, a map with one per pixel, or a result of `estimate_noise`. Measured by
+        default. 0 leaves the image as it is.
+    radius : int, optional
+        The radius of the bitonic filter's window: 1 to 32 for images, 1 to 12 for volumes. By
+        default it grows with the noise.
+    levels : int, optional
+        The most pyramid levels to use, from 1 to 16; 5 by default. A small image gets fewer.
+    percentile : float, optional
+        The rank that takes the minimum's place in the opening and closing, from 0 to 50.
+    refine : {1, 2, 0}, optional
+        1 restores texture with a Wiener filter in sliding DCT blocks. 2 adds one on groups of
+        similar patches within 11 pixels: slower and better. 0 or False is the published Bitonic
+        MX and, with ``levels=1``, Bitonic X.
+    data_range : float, optional
+        The distance from black to white in the image's units, which steers the automatic
+        settings. Measured by default.
+    mask : array_like of bool, optional
+        True for the pixels to use; the others count as missing. Of the image's shape, with or
+        without its channel axis.
+    spacing : sequence of float, optional
+        The size of a pixel along each spatial axis, in any unit. `radius` counts the smallest.
+    progress : bool or callable, optional
+        True shows a tqdm bar. A callable is given the fraction done, from 0 to 1. Not for dask
+        arrays, whose scheduler reports progress.
+    preserve_range : bool, optional
+        Keep an integer image's units instead of scaling like `skimage.util.img_as_float`.
+    channel_axis : int, optional
+        The axis that holds channels, if any.
+    workers : int, optional
+        The number of threads; by default, all that the process may use, or one per task for a
+        dask array. Negative values count back from that. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray or dask array
+        The denoised image: float32 for float16 and float32 input, otherwise float64. It is not
+        clipped. A dask array gives a lazy one, after a bounded sample has been read for the plan.
+
+    See Also
+    --------
+    estimate_noise
+
+    References
+    ----------
+    .. [1] G. Treece, "Real image denoising with a locally-adaptive bitonic filter",
+           ENG-TR.006, 2021.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data, metrics
+    >>> from skbitonic import denoise_bitonic
+    >>> photo = data.astronaut()[:256, 128:384] / 255
+    >>> noisy = photo + np.random.default_rng(0).normal(0, 0.1, photo.shape)
+    >>> clean = denoise_bitonic(noisy, channel_axis=-1)
+    >>> bool(metrics.peak_signal_noise_ratio(photo, clean) > 31)
+    True
+    """
+    checked = check_image(image, channel_axis, ndim=(2, 3), missing=True, mask=mask)
+    settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing)
+    output, threads = Output.of(checked, preserve_range), check_workers(workers)
+    with reporting(progress) as report:
+        noise = model_noise(checked, sigma, data_range)
+        if noise is None:
+            report(1)
+            return pipeline.unfiltered(checked, output)
+        plan = make_plan(checked.shape, noise, settings, output)
+        return pipeline.run(checked, plan, noise.map, threads, report)

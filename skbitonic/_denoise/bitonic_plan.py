@@ -1,14 +1,19 @@
 """The automatic settings of `denoise_bitonic`: its passes at each level, and its refinements."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from skbitonic._core import pyramid
+from skbitonic._core.arguments import check_integer, check_real
+from skbitonic._core.image import check_array
 from skbitonic._core.plan import Level, Plan, Refinement
 from skbitonic._core.scaling import Output
 from skbitonic._core.spectrum import BLOCK_SIDE
 from skbitonic._core.stages.bitonic import BitonicPass
-from skbitonic._core.stages.masks import MaskRule, automatic_radius, first_rule
+from skbitonic._core.stages.masks import MAX_RADIUS, MaskRule, automatic_radius, first_rule
 from skbitonic._core.stages.patch_wiener import PatchWiener
 from skbitonic._core.stages.sliding_dct import SlidingWiener
 from skbitonic._core.types import Shape
@@ -37,6 +42,30 @@ class Settings:
     percentile: float
     refine: int
     spacing: tuple[float, ...]  # with the smallest 1
+
+
+def check_settings(
+    ndim: int,
+    radius: int | None,
+    levels: int | None,
+    percentile: float,
+    refine: int,
+    spacing: Sequence[float] | None,
+) -> Settings:
+    """Check the arguments that shape the plan."""
+    sizes = np.ones(ndim) if spacing is None else check_array("spacing", spacing)
+    if sizes.shape != (ndim,) or not np.all((sizes > 0) & np.isfinite(sizes)):
+        raise ValueError(f"spacing must be {ndim} finite numbers above 0, got {spacing!r}")
+    return Settings(
+        None if radius is None else check_integer("radius", radius, 1, MAX_RADIUS[ndim]),
+        DEFAULT_LEVELS if levels is None else check_integer("levels", levels, 1, MAX_LEVELS),
+        check_real("percentile", percentile, 0, 50),
+        int(refine)
+        if isinstance(refine, bool | np.bool_)
+        else check_integer("refine", refine, 0, 2),
+        # Rounded, so that the unit of length cannot change a window's size.
+        tuple(round(float(size / sizes.min()), 6) for size in sizes),
+    )
 
 
 def make_plan(shape: Shape, noise: NoiseModel, settings: Settings, output: Output) -> Plan:
@@ -97,5 +126,7 @@ def _refinements(noise: NoiseModel, settings: Settings) -> tuple[Refinement, ...
     found: list[Refinement] = [SlidingWiener(noise.spectrum, depth)]
     if settings.refine > 1:
         for p, s, k, mu, sh in T.get("nb", [(2, 11, 64, 0.7, 0.2)]):
-            found.append(PatchWiener(noise.spectrum, (p, p), (s, s), k, mu, sh))
+            found.append(
+                PatchWiener(noise.spectrum, (p,) * len(spacing), (s,) * len(spacing), k, mu, sh)
+            )
     return tuple(found)
