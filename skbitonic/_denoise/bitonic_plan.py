@@ -28,9 +28,8 @@ _SECOND_RADIUS = 3
 # In deviations, at every noise level.
 _PILOT_THRESHOLD = 3.7
 
-# The pilot's smaller windows leave this much more noise to the coarse levels.
-_PILOT_LEFTOVER = 1.4
-T = {}
+# The pilot's smaller windows leave this much more noise to the coarse levels, by number of axes.
+_PILOT_LEFTOVER = {2: 1.4, 3: 3.0}
 
 
 @dataclass(frozen=True)
@@ -86,13 +85,19 @@ def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tu
 
 def _pilot_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
     """A cheaper MX that errs towards smoothness: refinement restores detail but keeps any noise."""
-    automatic = (4.6 + 5 * min(noise.strength, 0.7)) * (1 if len(shape) == 2 else T.get("r3", 0.6))
-    radius = settings.radius or round(automatic)
-    window = max(radius - 1, 1)
+    volume = len(shape) == 3
+    radius = settings.radius or round(4.6 + 5 * min(noise.strength, 0.7)) - volume
+    # In a ball, noise alone spans the range that the local factor takes for detail.
     rule = MaskRule(
-        _PILOT_THRESHOLD, radius, settings.spacing, rank_radius=window, half_width=window
+        _PILOT_THRESHOLD,
+        radius,
+        settings.spacing,
+        adapt=not volume,
+        rank_radius=max(radius // 2 if volume else radius - 1, 1),
+        half_width=max(radius - 1, 1),
     )
-    return _levels(shape, rule, settings, leftover=_PILOT_LEFTOVER, second_passes=False)
+    leftover = _PILOT_LEFTOVER[len(shape)]
+    return _levels(shape, rule, settings, leftover=leftover, second_passes=False)
 
 
 def _levels(
@@ -125,8 +130,8 @@ def _refinements(noise: NoiseModel, settings: Settings) -> tuple[Refinement, ...
     depth = None if len(spacing) == 2 else BLOCK_SIDE // (1 + (spacing[0] > 2))
     found: list[Refinement] = [SlidingWiener(noise.spectrum, depth)]
     if settings.refine > 1:
-        for p, s, k, mu, sh in T.get("nb", [(2, 11, 64, 0.7, 0.2)]):
-            found.append(
-                PatchWiener(noise.spectrum, (p,) * len(spacing), (s,) * len(spacing), k, mu, sh)
-            )
+        # A volume's patch is 3 x 3 x 3, about as many values as an image's 5 x 5.
+        patch, search = (2, 11) if len(spacing) == 2 else (1, 5)
+        radii = tuple(max(round(search / size), min(search, 2)) for size in spacing)
+        found.append(PatchWiener(noise.spectrum, (patch,) * len(spacing), radii))
     return tuple(found)

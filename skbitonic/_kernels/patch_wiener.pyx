@@ -196,15 +196,22 @@ cdef void solve(Group* group) noexcept nogil:
 
 
 cdef void scatter(
-    Group* group, const float* noise, float level, bint white, float* sums, float* counts
+    Group* group, const float* noise, float level, bint white, float* sums, float* weights,
+    float* counts,
 ) noexcept nogil:
     cdef Py_ssize_t j, k, size = group.size
     cdef const float* row
     cdef float* target
-    cdef float scale = level
+    cdef float scale, weight = 1
+    # A pivot is the variance of a value given those before it. The part of it that is not noise,
+    # summed, counts the dimensions in which the filter lets noise through.
+    for j from 0 <= j < group.length * group.padded by group.padded + 1:
+        weight += max(1 - level * noise[j] * group.factor[j] * group.factor[j], 0)
+    weight = 1 / weight
+    scale = weight * level
     for j in range(group.length):
         if white:
-            row, scale = group.columns + j * size, level * noise[j * group.padded + j]
+            row, scale = group.columns + j * size, weight * level * noise[j * group.padded + j]
         else:
             row = group.line
             combine(
@@ -214,6 +221,7 @@ cdef void scatter(
         for k in range(size):
             target[group.members[k]] += scale * row[k]
     for k in range(size):
+        weights[group.members[k]] += weight
         counts[group.members[k]] += 1
 
 
@@ -243,7 +251,7 @@ cdef void filter_task(
             gather(&group, &pilot[0, 0], &noisy[0, 0])
             factorise(&group, &noise[0, 0], level)
             solve(&group)
-            scatter(&group, &noise[0, 0], level, white, &sums[0, 0], &counts[0, 0])
+            scatter(&group, &noise[0, 0], level, white, &sums[0, 0], &counts[0, 0], &counts[1, 0])
 
 
 def add_noise_estimates(
@@ -252,12 +260,13 @@ def add_noise_estimates(
     out_planes_t sums, out_planes_t counts, positions_t rows, positions_t tasks,
     Py_ssize_t width, Py_ssize_t stride, int workers,
 ):
-    """Form a group at every `stride`-th pixel of `rows`, and add its noise to `sums`.
+    """Form a group at every `stride`-th pixel of `rows`, and add its weighted noise to `sums`.
 
     `patch` holds the offsets of a patch's values in all planes, and `noise` their covariance,
     which is diagonal if `white` and is scaled by the square of `deviation`. Each of `runs` starts
     SEARCH_RUN candidates, whose distances start from `penalties`. A group has `size` patches, a
-    multiple of 8. `counts` gains 1 at each patch's position.
+    multiple of 8. Its estimates are weighted by the inverse of the noise that it lets through.
+    At each patch's position the first plane of `counts` gains that weight, and the second 1.
 
     Task i is rows[tasks[i]:tasks[i + 1]]. Tasks run at once, so they must not reach each other.
     """

@@ -9,15 +9,19 @@ cdef struct Spectra:
     floats pilot[3][64]
 
 
+cdef inline floats threshold_gain(floats ratio) noexcept nogil:
+    """For (coefficient / threshold)^2: a step with rounded shoulders, which rounding cannot flip."""
+    ratio = minimum(maximum(ratio, splat(0.01)), splat(100))
+    ratio *= ratio
+    ratio *= ratio
+    return ratio / (ratio + splat(1))
+
+
 cdef inline floats by_threshold(floats* noisy, floats squared_threshold) noexcept nogil:
-    """Hard thresholding with a rounded shoulder, so that rounding errors cannot flip it."""
     cdef Py_ssize_t k
-    cdef floats ratio, gain, passed = splat(0), scale = splat(1) / squared_threshold
+    cdef floats gain, passed = splat(0), scale = splat(1) / squared_threshold
     for k in range(1, 64):
-        ratio = minimum(maximum(noisy[k] * noisy[k] * scale, splat(0.01)), splat(100))
-        ratio *= ratio
-        ratio *= ratio
-        gain = ratio / (ratio + splat(1))
+        gain = threshold_gain(noisy[k] * noisy[k] * scale)
         noisy[k] *= gain
         passed += gain * gain
     return passed

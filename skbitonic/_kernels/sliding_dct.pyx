@@ -14,7 +14,7 @@ from libc.string cimport memset
 from .dct cimport forward, inverse
 from .lanes cimport LANES, floats, load, splat, store
 from .planes cimport aligned, out_planes_t, planes_t
-from .shrink cimport Spectra, by_joint_wiener, by_threshold, by_wiener
+from .shrink cimport Spectra, by_joint_wiener, by_threshold, by_wiener, threshold_gain
 
 cdef enum:
     BLOCKS = 64  # across a strip; its buffers then stay in the second-level cache
@@ -120,8 +120,7 @@ cdef void shrink_blocks(Strip* strip, const Rule* rule, Py_ssize_t top, Py_ssize
                 mean += load(&strip.pilot_columns[c].values[0][i & 1][x + (i >> 1)])
             block.noisy[c][0] = mean * splat(rule.whitening[c][0] * <float>0.353553391)
         elif rule.hard:
-            mean = block.noisy[c][0] * block.noisy[c][0]
-            block.noisy[c][0] *= mean / (mean + level)
+            block.noisy[c][0] *= threshold_gain(block.noisy[c][0] * block.noisy[c][0] / level)
         else:
             mean = block.pilot[c][0] * block.pilot[c][0]
             block.noisy[c][0] *= mean / (mean + level)

@@ -199,4 +199,4 @@ def first_rule(strength: float, radius: int, spacing: tuple[float, ...]) -> Mask
 def automatic_radius(strength: float, ndim: int, single_level: bool) -> int:
     """Stronger noise needs more pixels to average, and one level has no pyramid to supply them."""
     radius = min(4.4 + (20 if single_level else 6.5) * strength, 15 if single_level else 10)
-    return round(radius if ndim == 2 else radius / 2)
+    return round(radius if ndim == 2 else 2 + radius / 2.5)

@@ -13,9 +13,19 @@ from scipy import ndimage
 
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.spectrum import Spectrum
+from skbitonic._core.stages.clean_edges import GUARD_RADIUS, guard_clean_edges
 from skbitonic._core.stages.linear import mix
 from skbitonic._core.types import Floats, Indices, Shape
 from skbitonic._kernels import patch_wiener as kernel
+
+# Patches in a group, a multiple of 8. Fewer suit grey images and more suit faint noise.
+_GROUP = 64
+
+# Multiplies the noise's covariance. It is below 1 because the pilot's detail is weakened.
+_STRENGTH = 0.65
+
+# The pilot's part of the result: the errors of the two are partly independent.
+_PILOT_SHARE = 0.2
 
 # Multiply-adds in one kernel call, about a quarter of a second's worth.
 _WORK_PER_CALL = 2e9
@@ -31,15 +41,17 @@ class PatchWiener:
     spectrum: Spectrum
     patch: Shape  # radii
     search: Shape  # radii, at most 11 on the last axis
-    group: int  # patches, a multiple of 8
-    strength: float  # multiplies the noise's covariance
-    pilot_share: float  # of the result
-    stride: int = 4
+
+    @property
+    def stride(self) -> int:
+        """Between groups. Every pixel must lie in a patch that starts one."""
+        return 2 * min(self.patch)
 
     @property
     def margin(self) -> Shape:
         search = (*self.search[:-1], kernel.SEARCH_RUN // 2)
-        return tuple(p + s + self.stride for p, s in zip(self.patch, search, strict=True))
+        reaches = (p + s + self.stride for p, s in zip(self.patch, search, strict=True))
+        return tuple(max(reach, GUARD_RADIUS) for reach in reaches)
 
     @property
     def reach(self) -> Shape:
@@ -49,14 +61,17 @@ class PatchWiener:
         basis = self.spectrum.basis
         noise = None if noise is None else grid.mirror(noise)
         removed = grid.empty(len(basis))
+        leaks = []
         for first in range(0, len(basis), 3):
             rows = basis[first : first + 3]
             observed, guide = (grid.mirror(mix(grid, planes, rows)) for planes in (noisy, pilot))
-            self._estimate_noise(grid, observed, guide, noise, first, removed[first : first + 3])
+            out = removed[first : first + 3]
+            leaks.append(self._estimate_noise(grid, observed, guide, noise, first, out))
         refined = mix(grid, removed, basis.T)
         result = grid.view(refined)
         np.subtract(grid.view(noisy), result, out=result)
-        result += np.float32(self.pilot_share) * (grid.view(pilot) - result)
+        result += np.float32(_PILOT_SHARE) * (grid.view(pilot) - result)
+        guard_clean_edges(grid, refined, pilot, leaks[0], noise)
         return refined
 
     def _estimate_noise(
@@ -67,22 +82,21 @@ class PatchWiener:
         noise: Floats | None,
         first: int,
         out: Floats,
-    ) -> None:
+    ) -> Floats:
+        """Fill `out` with the noise; return the share of its variance that this leaves in."""
         steps = window_steps(self.patch)
         patch = np.add.outer(np.arange(len(noisy)) * grid.size, grid.offsets(steps)).ravel()
         covariance = np.zeros((len(patch), -(-len(patch) // 8) * 8), np.float32)
         for channel in range(len(noisy)):
             part = slice(channel * len(steps), (channel + 1) * len(steps))
-            covariance[part, part] = self.strength * self.spectrum.covariance(
-                first + channel, steps
-            )
+            covariance[part, part] = _STRENGTH * self.spectrum.covariance(first + channel, steps)
         runs, penalties = self._candidates(grid, len(patch))
 
         out[...] = 0
-        counts = np.zeros_like(out[:1])
+        counts = np.zeros((2, grid.size), np.float32)
         # Groups start at multiples of the stride, up to the first that is at or past the far edge.
         width = grid.width + self.stride - 1
-        work = 2 * len(patch) ** 2 * self.group * width / self.stride
+        work = 2 * len(patch) ** 2 * _GROUP * width / self.stride
         for rows, tasks in self._batches(grid, _WORK_PER_CALL / work):
             kernel.add_noise_estimates(
                 noisy,
@@ -93,7 +107,7 @@ class PatchWiener:
                 patch,
                 runs,
                 penalties,
-                self.group,
+                _GROUP,
                 out,
                 counts,
                 rows,
@@ -102,10 +116,12 @@ class PatchWiener:
                 self.stride,
                 min(grid.workers, len(tasks) - 1),
             )
-        covering = counts.reshape(grid.padded)
-        for axis, radius in enumerate(self.patch):
+        covering = counts.reshape(2, *grid.padded)
+        for axis, radius in enumerate(self.patch, 1):
             covering = ndimage.convolve1d(covering, np.ones(2 * radius + 1), axis)
-        grid.view(out)[...] /= grid.view(covering.reshape(1, -1))
+        weights, patches = grid.view(covering.reshape(2, -1))
+        grid.view(out)[...] /= weights
+        return grid.load((patches / weights - 1)[np.newaxis] / len(patch))
 
     def _candidates(self, grid: Grid, length: int) -> tuple[Indices, Floats]:
         """The offset of each run of candidates, and the distance at which each candidate starts.

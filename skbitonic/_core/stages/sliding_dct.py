@@ -62,9 +62,10 @@ class SlidingWiener:
         guide = mix(grid, pilot, basis) if mixed else pilot
         noise = None if noise is None else grid.mirror(noise)
         shrink = _shrink_slices if self.depth is None else _shrink_slabs
+        depth = 1 if self.depth is None else min(self.depth, grid.shape[0])
         for rule in (
-            _Rule(True, _THRESHOLD**2, _PILOT_SHARE, _wary(deviations, 0.5), self.depth),
-            _Rule(False, _STRENGTH, 0, _wary(deviations, 1), self.depth),
+            _Rule(True, _THRESHOLD**2, _PILOT_SHARE, _wary(deviations, depth, 0.5)),
+            _Rule(False, _STRENGTH, 0, _wary(deviations, depth, 1)),
         ):
             guide, passed = shrink(grid, observed, grid.mirror(guide), noise, rule)
         del observed
@@ -78,15 +79,15 @@ class _Rule:
     hard: bool
     strength: float
     pilot_share: float
-    deviations: Floats  # (channel, 64)
-    depth: int | None
+    deviations: Floats  # (frequency across slices, channel, 64)
 
 
-def _wary(deviations: Doubles, power: float) -> Floats:
+def _wary(deviations: Doubles, depth: int, power: float) -> Floats:
     """The deviations, raised where detail is rare and lowered where it is common."""
-    frequency = np.hypot(*np.indices((BLOCK_SIDE, BLOCK_SIDE))).ravel() / BLOCK_SIDE
-    factors = np.tile(1 + _WARY_OF_FINE * (frequency - 0.5), (len(deviations), 1))
-    factors[1:] *= _WARY_OF_COLOUR
+    axes = np.ix_(*(np.arange(side) / side for side in (depth, BLOCK_SIDE, BLOCK_SIDE)))
+    frequency = np.sqrt(sum(axis**2 for axis in axes)).reshape(depth, 1, -1)
+    factors = np.repeat(1 + _WARY_OF_FINE * (frequency - 0.5), len(deviations), axis=1)
+    factors[:, 1:] *= _WARY_OF_COLOUR
     return (deviations * factors**power).astype(np.float32)
 
 
@@ -97,8 +98,7 @@ def _shrink_slices(
 
     Also returns, for each frequency, the share of the noise let through in the first channels.
     """
-    channels = len(rule.deviations)
-    frequencies = len(noisy) // channels
+    frequencies, channels, _ = rule.deviations.shape
     joint = 0 if rule.hard else channels - channels % 3
     groups = [(c, 3) for c in range(0, joint, 3)] + [(c, 1) for c in range(joint, channels)]
     # Thresholding lays its blocks between the Wiener filter's, so their errors do not line up.
@@ -113,12 +113,11 @@ def _shrink_slices(
         np.intp,
     )
     out, passed = grid.empty(len(noisy)), grid.empty(frequencies)
-    deviations = np.tile(rule.deviations, (frequencies, 1))
     kernel.shrink(
         noisy,
         pilot,
         noise,
-        deviations,
+        rule.deviations.reshape(len(noisy), -1),
         rule.hard,
         rule.strength,
         rule.pilot_share,
@@ -153,10 +152,8 @@ def _shrink_slabs(
     grid: Grid, noisy: Floats, pilot: Floats, noise: Floats | None, rule: _Rule
 ) -> tuple[Floats, Floats]:
     """Shrink 3-D blocks: transform half-overlapping slabs across their slices, then in plane."""
-    assert rule.depth is not None
     flat = Grid(grid.shape[1:], grid.margin[1:], grid.workers)
-    channels, length = len(noisy), grid.shape[0]
-    depth = min(rule.depth, length)
+    (depth, channels, _), length = rule.deviations.shape, grid.shape[0]
     across = dct_matrix(depth)
 
     def slices(planes: Floats) -> Floats:
