@@ -5,6 +5,8 @@ from skbitonic._config import show_config
 from skbitonic._denoise.adaptive_median import denoise_adaptive_median
 from skbitonic._denoise.anisotropic import denoise_anisotropic
 from skbitonic._denoise.bitonic import denoise_bitonic
+from skbitonic._denoise.bitonic_fixed import denoise_bitonic_fixed
+from skbitonic._denoise.bitonic_varying import denoise_bitonic_varying
 from skbitonic._denoise.mic import SizeBands, denoise_mic
 from skbitonic._denoise.structure_adaptive import denoise_structure_adaptive
 from skbitonic._kernels import VERSION as __version__
@@ -17,6 +19,8 @@ __all__ = [
     "denoise_adaptive_median",
     "denoise_anisotropic",
     "denoise_bitonic",
+    "denoise_bitonic_fixed",
+    "denoise_bitonic_varying",
     "denoise_mic",
     "denoise_structure_adaptive",
     "estimate_noise",

@@ -18,8 +18,15 @@ from skbitonic.morphology._counter_harmonic import (
 )
 from skbitonic.morphology._rank import median_filter, percentile_filter, rank_filter
 from skbitonic.morphology._robust import occo, robust_closing, robust_opening
+from skbitonic.morphology._varying import (
+    EllipseMasks,
+    ellipse_masks,
+    varying_closing,
+    varying_opening,
+)
 
 __all__ = [
+    "EllipseMasks",
     "adaptive_closing",
     "adaptive_opening",
     "bilateral_closing",
@@ -33,10 +40,13 @@ __all__ = [
     "counter_harmonic_bilateral",
     "counter_harmonic_mean",
     "counter_harmonic_nl_means",
+    "ellipse_masks",
     "median_filter",
     "occo",
     "percentile_filter",
     "rank_filter",
     "robust_closing",
     "robust_opening",
+    "varying_closing",
+    "varying_opening",
 ]
