@@ -9,10 +9,13 @@ import numpy as np
 
 from skbitonic._core import pyramid
 from skbitonic._core.grid import Grid
-from skbitonic._core.plan import Local, Plan, Step
+from skbitonic._core.plan import Level, Local, Plan, Step
 from skbitonic._core.scaling import Scaling
 from skbitonic._core.stages.missing import SPIKE_REACH, fill, fill_reach, hide_spikes
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Shape
+
+# Blocks for `finish` start at multiples of this, so that refinements lay their patches alike.
+ALIGN = 4
 
 
 def reach_of(ndim: int, *work: Local | None, extra: int = 0) -> Shape:
@@ -37,6 +40,13 @@ def begin(
     return grid.view(_apply(step, grid, planes, load_noise(grid, noise)))
 
 
+def coarser_noise(noise: Array | None, halved: tuple[bool, ...]) -> Array | None:
+    """The noise map one level down."""
+    if noise is None:
+        return None
+    return noise[(slice(None), *(slice(None, None, 1 + half) for half in halved))]
+
+
 def filter_coarse(step: Step, values: Floats, noise: Array | None, workers: int) -> Floats:
     """The first pass over a coarser level."""
     grid = _grid_for(values, [step], workers)
@@ -52,16 +62,21 @@ def descend(halved: tuple[bool, ...], filtered: Floats, workers: int) -> Floats:
 
 
 def ascend(
-    step: Step | None,
+    level: Level,
     values: Floats,
-    filtered: Floats,
+    filtered: Floats | None,
     correction: Floats | None,
     noise: Array | None,
     workers: int,
 ) -> Floats:
-    """All that a coarser level and those below it add to its input `values`; 0 where missing."""
-    grid = _grid_for(values, [step], workers)
-    merged = _merge(step, grid, filtered, correction, load_noise(grid, noise))
+    """All that a coarser level and those below it add to its input `values`; 0 where missing.
+
+    Without `filtered`, the level's first pass is done here.
+    """
+    if filtered is None:
+        filtered = filter_coarse(level.first, values, noise, workers)
+    grid = _grid_for(values, [level.second], workers)
+    merged = _merge(level.second, grid, filtered, correction, load_noise(grid, noise))
     change = grid.view(merged) - values
     change[np.isnan(change)] = 0
     return change

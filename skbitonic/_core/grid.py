@@ -21,6 +21,7 @@ ROW_MULTIPLE = 16
 # Python sees Ctrl-C only between kernel calls. This many pixel-neighbour visits take the slowest
 # window kernel about 0.1 s.
 _VISITS_PER_CALL = 1 << 27
+_VISITS_PER_PIECE = 1 << 22
 
 # Waking a thread costs about as much as this many visits.
 _VISITS_PER_WORKER = 1 << 14
@@ -94,11 +95,21 @@ class Grid:
         return max(1, min(self.workers, total // _VISITS_PER_WORKER))
 
     def batches(self, visits: int) -> Iterator[tuple[Indices, int, int]]:
-        """The (rows, width, workers) that every window kernel takes last, once per call."""
+        """The (rows, width, workers) that every window kernel takes last, once per call.
+
+        Long rows are cut into pieces, so that a signal gets threads and Ctrl-C too.
+        """
         workers = self.workers_for(visits)
-        count = workers * max(1, _VISITS_PER_CALL // max(1, self.width * visits))
-        for start in range(0, len(self.rows), count):
-            yield self.rows[start : start + count], self.width, workers
+        parts = [(self.rows, self.width)]
+        piece = max(1, min(_VISITS_PER_PIECE // visits, 1 << 14) // ROW_MULTIPLE) * ROW_MULTIPLE
+        if self.width > piece:
+            whole = self.width - self.width % piece
+            starts = np.add.outer(self.rows, np.arange(0, whole, piece)).ravel()
+            parts = [(starts, piece), (self.rows + whole, self.width - whole)]
+        for rows, width in parts:
+            count = workers * max(1, _VISITS_PER_CALL // max(1, width * visits))
+            for start in range(0, len(rows) if width else 0, count):
+                yield rows[start : start + count], width, workers
 
 
 def window_steps(radii: Sequence[int], *, rounded: bool = False) -> Indices:

@@ -1,6 +1,7 @@
 """The caller's image, checked once and seen channels first."""
 
 import math
+import sys
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -32,6 +33,11 @@ class Image:
         return self.channels.ndim - 1
 
     @property
+    def lazy(self) -> bool:
+        """Whether `channels` is really a dask array, as `check_image(lazy=True)` allows."""
+        return is_lazy(self.channels)
+
+    @property
     def float_dtype(self) -> np.dtype[Any]:
         """The dtype of a denoised result."""
         dtype = self.channels.dtype
@@ -59,14 +65,25 @@ def _channels_first(array: Array, channel_axis: int | None) -> Array:
     return array[np.newaxis] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
 
 
-def check_array(name: str, value: ArrayLike) -> Array:
-    """`value` as an array of real numbers, without a copy where NumPy can."""
+def is_lazy(value: object) -> bool:
+    """Whether `value` is a dask array. If dask has not been imported, it cannot be."""
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(value, module.Array)
+
+
+def check_array(name: str, value: Any, *, lazy: bool = False) -> Array:
+    """`value` as an array of real numbers, without a copy where NumPy can.
+
+    With `lazy`, a dask array stays one.
+    """
     try:
-        array = np.asarray(value)
+        array = value if lazy and is_lazy(value) else np.asarray(value)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from error
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold booleans, integers or floats, got dtype {array.dtype}")
+    if any(math.isnan(length) for length in array.shape):
+        raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes() first")
     return array
 
 
@@ -77,14 +94,18 @@ def check_image(
     ndim: Collection[int] | None = (2,),
     missing: bool = False,
     mask: ArrayLike | None = None,
+    lazy: bool = False,
     name: str = "image",
 ) -> Image:
     """Check the image, its channel axis and its mask.
 
     `ndim` lists the numbers of spatial axes that the filter supports; None is any. Unless the
-    filter supports `missing` pixels, NaN, infinities and masked values are refused.
+    filter supports `missing` pixels, NaN, infinities and masked values are refused. A filter that
+    runs through the pipeline supports `lazy` ones; for the others a dask array is computed.
     """
-    array = check_array(name, image)
+    if is_lazy(image) and not lazy:
+        image = image.compute()  # type: ignore[union-attr]
+    array, hidden = _split_masked(check_array(name, image, lazy=True), image)
     if array.ndim == 0:
         raise ValueError(f"{name} must have at least one axis, got the scalar {array!r}")
     if channel_axis is not None:
@@ -93,9 +114,9 @@ def check_image(
     _check_axes(name, array.shape, channel_axis, ndim)
 
     channels = _channels_first(array, channel_axis)
-    valid = None if mask is None else _check_mask(mask, array.shape, channel_axis)
-    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
-        unmasked = _channels_first(~np.ma.getmaskarray(image), channel_axis)
+    valid = None if mask is None else _check_mask(mask, array, channel_axis)
+    if hidden is not None:
+        unmasked = _channels_first(~hidden, channel_axis)
         valid = unmasked if valid is None else valid & unmasked
     if not missing and (valid is not None or not all_finite(array)):
         raise ValueError(
@@ -105,11 +126,21 @@ def check_image(
     return Image(channels, channel_axis, valid)
 
 
+def _split_masked(array: Any, given: object) -> tuple[Array, Flags | None]:
+    """The plain values of an image, and where it was masked if it is a masked array."""
+    if is_lazy(array) and np.ma.isMaskedArray(array._meta):
+        masked = sys.modules["dask.array"].ma
+        return masked.getdata(array), masked.getmaskarray(array)
+    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
+        return array, np.ma.getmaskarray(given)
+    return array, None
+
+
 def all_finite(array: Array) -> bool:
     """Whether there is no NaN or infinity, found without a temporary array."""
     if array.dtype.kind != "f" or array.size == 0:
         return True
-    return math.isfinite(array.min()) and math.isfinite(array.max())
+    return bool(np.isfinite(array.min()) and np.isfinite(array.max()))
 
 
 def _check_axes(
@@ -131,11 +162,11 @@ def _check_axes(
         )
 
 
-def _check_mask(mask: ArrayLike, shape: Shape, channel_axis: int | None) -> Flags:
-    valid = check_array("mask", mask)
+def _check_mask(mask: ArrayLike, image: Array, channel_axis: int | None) -> Flags:
+    shape, valid = image.shape, check_array("mask", mask, lazy=is_lazy(image))
     if valid.dtype.kind == "f":
         raise TypeError(f"mask must hold booleans, True for pixels to use, got dtype {valid.dtype}")
-    valid = valid.astype(bool, copy=False)
+    valid = valid if valid.dtype == bool else valid != 0
     if valid.shape == shape:
         return _channels_first(valid, channel_axis)
     spatial = tuple(length for axis, length in enumerate(shape) if axis != channel_axis)

@@ -10,12 +10,13 @@ from skbitonic._core.scaling import Output
 from skbitonic._core.tiles import map_tiles
 from skbitonic._core.types import Array
 
-# Blocks start at multiples of this, so that refinements lay their patches alike in every tile.
-ALIGN = 4
-
 
 def unfiltered(image: Image, output: Output) -> Array:
     """The result where there is nothing to remove."""
+    if image.lazy:
+        from skbitonic._core import lazy
+
+        return image.to_caller(lazy.convert(image.channels, output))
     return image.to_caller(output.copy(image.channels))
 
 
@@ -31,6 +32,12 @@ def run(
     `noise` is the deviation in working units, shaped (1, *shape), or None for 1 everywhere.
     """
     progress = progress or Progress()
+    if image.lazy:
+        from skbitonic._core import lazy
+
+        if progress.callback is not None:
+            raise ValueError("progress must be False for a dask array; use dask's own progress bar")
+        return image.to_caller(lazy.run(image, plan, noise, workers))
     top, *coarser = plan.levels
     source = image.channels, image.valid, noise
     last = [top.second, *plan.refinements]
@@ -47,7 +54,7 @@ def run(
         partial(blocks.finish, plan, workers=workers),
         (*source, filtered, correction),
         blocks.reach_of(image.ndim, *last, extra=pyramid.REACH),
-        align=ALIGN,
+        align=blocks.ALIGN,
         report=progress,
     )
     return image.to_caller(result)
@@ -66,15 +73,14 @@ def _correction_from_below(
         blocks.descent_reach(ndim),
         shape=pyramid.coarser_shape(finer.shape[1:], halved),
     )
-    if noise is not None:
-        noise = noise[(slice(None), *(slice(None, None, 1 + half) for half in halved))]
+    noise = blocks.coarser_noise(noise, halved)
     filtered = map_tiles(
         partial(blocks.filter_coarse, level.first, workers=workers),
         (values, noise),
         blocks.reach_of(ndim, level.first),
     )
     return map_tiles(
-        partial(blocks.ascend, level.second, workers=workers),
+        partial(blocks.ascend, level, workers=workers),
         (values, filtered, _correction_from_below(levels[1:], filtered, noise, workers), noise),
         blocks.reach_of(ndim, level.second, extra=pyramid.REACH),
     )

@@ -4,13 +4,14 @@ It is bounded in size and depends on the image's shape alone, never on tiles, ch
 """
 
 import math
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from skbitonic._core.image import Image
+from skbitonic._core.image import Image, is_lazy
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
 
 SAMPLE_PIXELS = 1 << 18
@@ -124,11 +125,21 @@ def _quantile_of_sorted(rows: Doubles, fraction: float) -> Doubles:
 def take_sample(image: Image) -> Sample:
     """Read the sample of an image that is not empty."""
     indices, window = _lattice(image.shape, _WINDOW_SIDE.get(image.ndim, 8), SAMPLE_PIXELS)
-    if window == image.shape:
-        return Sample(image.channels, image.valid, window)
-    index: Any = (slice(None), *np.ix_(*indices))
-    valid = None if image.valid is None else image.valid[index]
-    return Sample(np.ascontiguousarray(image.channels[index]), valid, window)
+    whole = window == image.shape
+
+    def windows(array: Any) -> Any:
+        if array is None or whole:
+            return array
+        if not is_lazy(array):
+            return np.ascontiguousarray(array[(slice(None), *np.ix_(*indices))])
+        for axis, index in enumerate(indices, 1):
+            array = array[(*(slice(None),) * axis, index)]
+        return array
+
+    channels, valid = windows(image.channels), windows(image.valid)
+    if image.lazy:
+        channels, valid = sys.modules["dask"].compute(channels, valid)
+    return Sample(channels, valid, window)
 
 
 def _lattice(shape: Shape, side: int, pixels: int) -> tuple[list[Indices], Shape]:

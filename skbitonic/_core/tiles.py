@@ -56,10 +56,7 @@ def map_tiles(
         else:
             if out is None:
                 out = np.empty_like(result, shape=(len(result), *shape))
-            inner = tuple(
-                slice(t.start - b.start, t.stop - b.start) for t, b in zip(tile, block, strict=True)
-            )
-            out[_scaled(tile, full, shape)] = result[_scaled(inner, full, shape)]
+            out[_scaled(tile, full, shape)] = result[without_halo(tile, block, full, shape)]
         del result
         if report is not None:
             report(done / len(tiles))
@@ -71,6 +68,12 @@ def halo_for(reach: int | Sequence[int], ndim: int, align: int) -> Shape:
     """`reach` for each axis, rounded up to a multiple of `align`."""
     reaches = (reach,) * ndim if isinstance(reach, int) else reach
     return tuple(-(-r // align) * align for r in reaches)
+
+
+def without_halo(tile: Region, block: Region, full: Shape, shape: Shape) -> Region:
+    """The index of a tile within the result for its block."""
+    inner = (slice(t.start - b.start, t.stop - b.start) for t, b in zip(tile, block, strict=True))
+    return _scaled(tuple(inner), full, shape)
 
 
 def _scaled(region: Region, full: Shape, shape: Shape) -> Region:

@@ -61,10 +61,13 @@ def default_workers() -> int:
     return math.ceil(min(cpus or 1, cpu_quota(), _kernels.thread_limit()))
 
 
-def check_workers(workers: int | None) -> int:
-    """The thread count for `workers`: None and -1 are the default, -2 one fewer, and so on."""
+def check_workers(workers: int | None, lazy: bool = False) -> int:
+    """The thread count for `workers`: None and -1 are the default, -2 one fewer, and so on.
+
+    For a `lazy` image None is 1, since dask already runs a task on each core.
+    """
     if workers is None:
-        return default_workers()
+        return 1 if lazy else default_workers()
     count = check_integer("workers", workers, -MAX_WORKERS, MAX_WORKERS)
     if count == 0:
         raise ValueError("workers must be None, positive, or negative to count back, got 0")

@@ -77,10 +77,10 @@ def denoise_anisotropic(
     >>> bool(np.std(denoise_anisotropic(noisy) - stripes) < 0.12)
     True
     """
-    checked = check_image(image, channel_axis, missing=True)
+    checked = check_image(image, channel_axis, missing=True, lazy=True)
     radius = check_integer("radius", radius, 1, MAX_RADIUS[2])
     alpha = check_real("alpha", alpha, 1e-3)
-    output, workers = Output.of(checked, preserve_range), check_workers(workers)
+    output, workers = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
     if checked.channels.size == 0:
         return pipeline.unfiltered(checked, output)
 

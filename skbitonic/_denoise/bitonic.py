@@ -103,9 +103,9 @@ def denoise_bitonic(
     >>> bool(metrics.peak_signal_noise_ratio(photo, clean) > 31)
     True
     """
-    checked = check_image(image, channel_axis, ndim=(2, 3), missing=True, mask=mask)
+    checked = check_image(image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True)
     settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing)
-    output, threads = Output.of(checked, preserve_range), check_workers(workers)
+    output, threads = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
     with reporting(progress) as report:
         noise = model_noise(checked, sigma, data_range)
         if noise is None:

@@ -97,12 +97,12 @@ def denoise_bitonic_fixed(
     >>> bool(np.std(denoise_bitonic_fixed(noisy, radius=15) - steps) < 0.02)
     True
     """
-    checked = check_image(image, channel_axis, ndim=range(1, 9), missing=True)
+    checked = check_image(image, channel_axis, ndim=range(1, 9), missing=True, lazy=True)
     if radius is not None:
         radius = check_integer("radius", radius, 1, _MAX_RADIUS.get(checked.ndim, 2))
     threshold = check_flag("threshold", threshold)
     percentile = check_real("percentile", percentile, 0, 50)
-    output, workers = Output.of(checked, preserve_range), check_workers(workers)
+    output, workers = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
     noise = model_noise(checked, sigma, data_range)
     if noise is None:
         return pipeline.unfiltered(checked, output)

@@ -69,6 +69,7 @@ def check_settings(
 
 def make_plan(shape: Shape, noise: NoiseModel, settings: Settings, output: Output) -> Plan:
     """The plan for an image of `shape`."""
+    refinements: tuple[Refinement, ...]
     # Mirrored into a block, an axis shorter than the block would repeat its noise.
     if settings.refine == 0 or min(shape[-2:]) < BLOCK_SIDE:
         levels, refinements = _published_levels(shape, noise, settings), ()

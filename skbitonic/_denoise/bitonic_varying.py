@@ -97,13 +97,13 @@ def denoise_bitonic_varying(
     >>> bool(np.std(denoise_bitonic_varying(noisy) - rings) < 0.1)
     True
     """
-    checked = check_image(image, channel_axis, missing=True)
+    checked = check_image(image, channel_axis, missing=True, lazy=True)
     if radius is not None:
         radius = check_integer("radius", radius, 1, MAX_RADIUS[2])
     threshold, refilter = check_flag("threshold", threshold), check_flag("refilter", refilter)
     levels = check_integer("levels", levels, 1, MAX_LEVELS)
     percentile = check_real("percentile", percentile, 0, 50)
-    output, workers = Output.of(checked, preserve_range), check_workers(workers)
+    output, workers = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
     noise = model_noise(checked, sigma, data_range)
     if noise is None:
         return pipeline.unfiltered(checked, output)

@@ -108,7 +108,7 @@ def denoise_structure_adaptive(
     >>> bool(np.std(denoise_structure_adaptive(noisy) - square) < 0.06)
     True
     """
-    checked = check_image(image, channel_axis, missing=True)
+    checked = check_image(image, channel_axis, missing=True, lazy=True)
     step = _Smoothing(
         radius=check_real("radius", radius, 0.5, _MAX_RADIUS),
         yang=check_choice("method", method, ("wu", "yang")) == "yang",
@@ -116,7 +116,7 @@ def denoise_structure_adaptive(
         beta=check_real("beta", beta, 0, above=True),
         exponent=check_real("exponent", exponent, 1, 8, above=True),
     )
-    output, workers = Output.of(checked, preserve_range), check_workers(workers)
+    output, workers = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
     noise = model_noise(checked, sigma)
     if noise is None:
         return pipeline.unfiltered(checked, output)

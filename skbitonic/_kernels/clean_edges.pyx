@@ -54,7 +54,7 @@ def keep_pilot(
     planes_t pilot, planes_t flat, planes_t passed, float low, float high, float tolerated,
     out_planes_t refined, positions_t rows, Py_ssize_t width, int workers,
 ):
-    """Move `refined` to `pilot` as `flat` goes from `low` to `high` and `passed` tops `tolerated`."""
+    """Move `refined` to `pilot` as `flat` rises from `low` to `high`, if `passed` is large."""
     cdef Py_ssize_t row
     for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
         keep_row(pilot, flat, passed, low, high, tolerated, refined, rows[row], width)

@@ -10,7 +10,7 @@ cdef struct Spectra:
 
 
 cdef inline floats threshold_gain(floats ratio) noexcept nogil:
-    """For (coefficient / threshold)^2: a step with rounded shoulders, which rounding cannot flip."""
+    """For (coefficient / threshold)^2: a step with soft shoulders, which rounding cannot flip."""
     ratio = minimum(maximum(ratio, splat(0.01)), splat(100))
     ratio *= ratio
     ratio *= ratio

@@ -99,7 +99,9 @@ cdef void restore_blocks(
             store(&strip.results[channel][v][i][x], line[i] * weight)
 
 
-cdef void shrink_blocks(Strip* strip, const Rule* rule, Py_ssize_t top, Py_ssize_t x) noexcept nogil:
+cdef void shrink_blocks(
+    Strip* strip, const Rule* rule, Py_ssize_t top, Py_ssize_t x
+) noexcept nogil:
     cdef Py_ssize_t c, i
     cdef Spectra* block = &strip.block
     cdef floats passed, mean, level = splat(1)
@@ -230,7 +232,7 @@ def shrink(
     float strength, float pilot_share, out_planes_t out, out_planes_t passed, Py_ssize_t stride,
     const Py_ssize_t[:, ::1] tasks, int workers,
 ):
-    """Shrink `noisy` and mix the result with `pilot_share` of `pilot`. Needs a margin of 7.
+    """Shrink `noisy` and mix the result with `pilot_share` of `pilot`. Needs a margin of 8.
 
     `deviations` (plane, 64) is the noise of each coefficient, scaled by the plane `deviation`.
     `strength` multiplies its variance to give the squared threshold if `hard`, else the Wiener

@@ -8,7 +8,7 @@ from skbitonic._core.grid import Grid
 from skbitonic._core.image import Image
 from skbitonic._core.stages import ellipses
 from skbitonic._core.stages.anisotropic import ALPHA
-from skbitonic._core.stages.mask_set import MaskSet, SplitGrid
+from skbitonic._core.stages.mask_set import MaskSet
 from skbitonic._core.stages.missing import fill, fill_reach
 from skbitonic._core.stages.tensor import find_normals, normals_reach
 from skbitonic._core.tiles import map_tiles
@@ -32,7 +32,7 @@ def choose_masks(
     shapes = None if method == "trials" else shapes
 
     def stage(pixels: Array, valid: Flags | None) -> Array:
-        grid = SplitGrid(pixels.shape[1:], masks.radii, workers)
+        grid = Grid(pixels.shape[1:], masks.radii, workers)
         present = np.asarray(_present(pixels, valid).all(axis=0))
         grey = _grey(pixels, present)
         if method != "tensor":
@@ -72,7 +72,7 @@ def open_exactly(
         out[...] = pixels
         if out.size == 0:
             return out
-        grid = SplitGrid(pixels.shape[1:], masks.radii, workers)
+        grid = Grid(pixels.shape[1:], masks.radii, workers)
         chosen = np.zeros((1, grid.size), np.uint8)
         grid.view(chosen)[...] = indices
         for channel, present in zip(out, _present(pixels, valid), strict=True):

@@ -16,7 +16,7 @@ _SLOPE = 0.32
 
 # Surroundings count as flat from where this share of them is, and fully at the second. An edge
 # through flat ground takes up to half of a block.
-_FLAT_SHARES = (0.25, 0.45)
+_PARTLY_FLAT, _FULLY_FLAT = 0.25, 0.45
 
 # The share of the noise's variance that the pilot itself leaves at an edge.
 _TOLERATED = 0.1
@@ -32,4 +32,4 @@ def guard_clean_edges(
         kernel.flatness(pilot, grid.strides, noise, _SLOPE, flat, *batch)
     flat = blur(grid, flat, Gaussian(GUARD_RADIUS, GUARD_RADIUS, (1.0,) * len(grid.shape)))
     for batch in grid.batches(len(pilot)):
-        kernel.keep_pilot(pilot, flat, passed, *_FLAT_SHARES, _TOLERATED, refined, *batch)
+        kernel.keep_pilot(pilot, flat, passed, _PARTLY_FLAT, _FULLY_FLAT, _TOLERATED, refined, *batch)

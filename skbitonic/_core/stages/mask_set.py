@@ -4,13 +4,12 @@ These work on planes of integer codes, in which `nothing` marks missing pixels a
 closing is the negated opening of negated codes.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from skbitonic._core.grid import ROW_MULTIPLE, Grid
+from skbitonic._core.grid import Grid
 from skbitonic._core.stages.masks import rank_of_percentile
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
 from skbitonic._kernels import varying_rank, varying_trials
@@ -21,27 +20,6 @@ MAX_MASKS = 256
 # The kernels keep this many codes free at each end of their type.
 _HEADROOM = 256
 _MASKS_PER_FLAG_PLANE = 15
-
-# Pixel-neighbour visits in a piece of a row: a few milliseconds of work.
-_VISITS_PER_PIECE = 1 << 22
-
-
-class SplitGrid(Grid):
-    """A grid that cuts long rows into pieces, so that signals get threads and Ctrl-C too."""
-
-    @classmethod
-    def like(cls, grid: Grid) -> "SplitGrid":
-        """One with the same layout."""
-        return cls(grid.shape, grid.margin, grid.workers)
-
-    def batches(self, visits: int) -> Iterator[tuple[Indices, int, int]]:
-        piece = max(1, min(_VISITS_PER_PIECE // visits, 1 << 14) // ROW_MULTIPLE) * ROW_MULTIPLE
-        pieces, rest = divmod(self.width, piece)
-        for first, count, width in ((0, pieces, piece), (pieces * piece, 1, rest)):
-            if count and width:
-                part = Grid((width,), 0, self.workers)
-                part.rows = np.add.outer(self.rows, first + piece * np.arange(count)).ravel()
-                yield from part.batches(visits)
 
 
 @dataclass(frozen=True, eq=False)

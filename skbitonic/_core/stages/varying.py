@@ -9,7 +9,7 @@ from skbitonic._core.grid import Grid
 from skbitonic._core.stages import ellipses
 from skbitonic._core.stages.anisotropic import ALPHA, blend, smooth_along
 from skbitonic._core.stages.linear import Gaussian, channel_mean
-from skbitonic._core.stages.mask_set import MaskSet, SplitGrid, nothing
+from skbitonic._core.stages.mask_set import MaskSet, nothing
 from skbitonic._core.stages.tensor import find_normals, normals_reach
 from skbitonic._core.types import Array, Flags, Floats, Shape
 from skbitonic._kernels import limited_mean, quantise
@@ -117,7 +117,7 @@ class FixedPass(_Pass):
     def __call__(
         self, grid: Grid, image: Floats, noise: Floats | None, absent: Flags | None
     ) -> Floats:
-        grid, out = SplitGrid.like(grid), grid.empty(len(image))
+        out = grid.empty(len(image))
         # Channels are independent, and one at a time their temporaries need no fresh pages.
         for channel, result in zip(image[:, np.newaxis], out, strict=True):
             errors = self.errors(grid, channel, noise, absent)
@@ -138,7 +138,7 @@ class VaryingPass(_Pass):
     def __call__(
         self, grid: Grid, image: Floats, noise: Floats | None, absent: Flags | None
     ) -> Floats:
-        grid, shapes = SplitGrid.like(grid), ellipses.ellipses_of(self.margin[0])
+        shapes = ellipses.ellipses_of(self.margin[0])
         grey = channel_mean(grid, image)
         normals = find_normals(grid, grey, self.gaussian, ALPHA)
         anisotropy = ellipses.anisotropy_of(normals)
