@@ -7,12 +7,12 @@ axes, and no kernel needs a border case: what lies outside is whatever the margi
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from skbitonic._core.types import Array, Floats, Indices, Shape
+from skbitonic._core.types import Array, Floats, Indices, Region, Shape
 from skbitonic._kernels import layout
 
 # Kernels write whole vectors, so up to this many values less one spill past the end of a row.
@@ -38,6 +38,19 @@ def _let_malloc_keep_planes() -> None:
     np.empty(31 << 20, np.uint8)
 
 
+@functools.lru_cache(maxsize=32)
+def _lay_out(shape: Shape, margin: Shape) -> tuple[Shape, Indices, Indices, Region, Indices]:
+    lengths = (*shape[:-1], -(-shape[-1] // ROW_MULTIPLE) * ROW_MULTIPLE)
+    padded = tuple(n + 2 * m for n, m in zip(lengths, margin, strict=True))
+    strides = np.array([math.prod(padded[axis + 1 :]) for axis in range(len(shape))], np.intp)
+    inside = tuple(slice(m, m + n) for n, m in zip(shape, margin, strict=True))
+    rows = np.array([margin[-1]], np.intp)
+    for part, stride in zip(inside[:-1], strides, strict=False):
+        rows = np.add.outer(rows, np.arange(part.start, part.stop) * stride).ravel()
+    geometry = np.array([shape, margin, padded], np.intp)
+    return padded, strides, rows, (slice(None), *inside), geometry
+
+
 class Grid:
     """Planes for one block of an image, and the threads that work on them."""
 
@@ -47,19 +60,11 @@ class Grid:
         self.margin = (margin,) * len(shape) if isinstance(margin, int) else tuple(margin)
         self.workers = workers
         self.width = shape[-1]
-        lengths = (*shape[:-1], -(-self.width // ROW_MULTIPLE) * ROW_MULTIPLE)
-        self.padded = tuple(n + 2 * m for n, m in zip(lengths, self.margin, strict=True))
-        self.size = math.prod(self.padded)
-        self.strides = np.array(
-            [math.prod(self.padded[axis + 1 :]) for axis in range(len(shape))], np.intp
+        #: `rows` holds the position of the first pixel of each row.
+        self.padded, self.strides, self.rows, self._inside, self._geometry = _lay_out(
+            shape, self.margin
         )
-        self._inside = tuple(slice(m, m + n) for n, m in zip(shape, self.margin, strict=True))
-        self._geometry = np.array([shape, self.margin, self.padded], np.intp)
-        #: The position of the first pixel of each row.
-        self.rows: Indices = np.array([self.margin[-1]], np.intp)
-        for inside, stride in zip(self._inside[:-1], self.strides, strict=False):
-            steps = np.arange(inside.start, inside.stop, dtype=np.intp) * stride
-            self.rows = np.add.outer(self.rows, steps).ravel()
+        self.size = math.prod(self.padded)
 
     def empty(self, count: int, dtype: DTypeLike = np.float32) -> Array:
         """`count` planes of arbitrary content."""
@@ -67,7 +72,7 @@ class Grid:
 
     def view(self, planes: Array) -> Array:
         """The pixels of `planes`, shaped (plane, *shape)."""
-        return planes.reshape(len(planes), *self.padded)[(slice(None), *self._inside)]
+        return planes.reshape(len(planes), *self.padded)[self._inside]
 
     def load(self, block: Array, outside: float | None = None) -> Floats:
         """Planes that hold `block`, shaped (plane, *shape), with margins as in `extend`."""
@@ -94,22 +99,26 @@ class Grid:
         total = len(self.rows) * self.width * visits
         return max(1, min(self.workers, total // _VISITS_PER_WORKER))
 
-    def batches(self, visits: int) -> Iterator[tuple[Indices, int, int]]:
+    def batches(self, visits: int) -> list[tuple[Indices, int, int]]:
         """The (rows, width, workers) that every window kernel takes last, once per call.
 
         Long rows are cut into pieces, so that a signal gets threads and Ctrl-C too.
         """
         workers = self.workers_for(visits)
         parts = [(self.rows, self.width)]
+        if len(self.rows) * self.width * visits <= _VISITS_PER_PIECE and len(self.rows) >= workers:
+            return [(self.rows, self.width, workers)]
         piece = max(1, min(_VISITS_PER_PIECE // visits, 1 << 14) // ROW_MULTIPLE) * ROW_MULTIPLE
         if self.width > piece:
             whole = self.width - self.width % piece
             starts = np.add.outer(self.rows, np.arange(0, whole, piece)).ravel()
             parts = [(starts, piece), (self.rows + whole, self.width - whole)]
+        batches = []
         for rows, width in parts:
             count = workers * max(1, _VISITS_PER_CALL // max(1, width * visits))
             for start in range(0, len(rows) if width else 0, count):
-                yield rows[start : start + count], width, workers
+                batches.append((rows[start : start + count], width, workers))
+        return batches
 
 
 def window_steps(radii: Sequence[int], *, rounded: bool = False) -> Indices:

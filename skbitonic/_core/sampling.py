@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from skbitonic._core.image import Image, is_lazy
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
@@ -18,8 +19,8 @@ SAMPLE_PIXELS = 1 << 18
 _WINDOW_SIDE = {1: 4096, 2: 64, 3: 32}
 
 # The level and the range come from the medians of small boxes, which hold little noise and no
-# hot pixels. Together the boxes have this many pixels.
-_BOX_PIXELS = 1 << 15
+# hot pixels.
+_BOXES = 1024
 _BOX_SIDE = {1: 16, 2: 4, 3: 3}
 _TAIL = 0.005
 
@@ -40,31 +41,38 @@ class Sample:
 
     def values(self, index: tuple[Indices | slice, ...] = ()) -> Doubles:
         """A float64 copy of `channels[:, *index]`, with NaN for the missing pixels."""
-        values = self.channels[(slice(None), *index)].astype(np.float64)
-        if self.valid is not None:
-            values[~self.valid[(slice(None), *index)]] = np.nan
-        values[np.isinf(values)] = np.nan
-        return values
+        index = (slice(None), *index)
+        return _with_nan(self.channels[index], None if self.valid is None else self.valid[index])
 
     @cached_property
     def _boxes(self) -> Doubles:
         """(channel, box, pixel)"""
         shape = self.channels.shape[1:]
-        indices, box = _lattice(shape, _BOX_SIDE.get(len(shape), 2), _BOX_PIXELS)
-        values = self.values(np.ix_(*indices))
-        ndim = len(shape)
-        split = [
-            n for index, side in zip(indices, box, strict=True) for n in (len(index) // side, side)
+        box = [min(_BOX_SIDE.get(len(shape), 2), length) for length in shape]
+        counts = _share_out([n // side for n, side in zip(shape, box, strict=True)], _BOXES)
+        steps = [n // count for n, count in zip(shape, counts, strict=True)]
+        pairs = zip(shape, box, counts, steps, strict=True)
+        centred = [
+            slice((n - side - (count - 1) * step) // 2, None) for n, side, count, step in pairs
         ]
-        order = (0, *range(1, 2 * ndim, 2), *range(2, 2 * ndim + 1, 2))
-        boxes = values.reshape(len(values), *split).transpose(order)
-        return boxes.reshape(len(values), -1, math.prod(box))
+
+        def boxes_of(array: Array) -> Array:
+            array = array[(slice(None), *centred)]
+            first, *strides = array.strides
+            apart = [stride * step for stride, step in zip(strides, steps, strict=True)]
+            return as_strided(array, (len(array), *counts, *box), (first, *apart, *strides))
+
+        boxes = _with_nan(
+            boxes_of(self.channels), None if self.valid is None else boxes_of(self.valid)
+        )
+        return boxes.reshape(len(boxes), -1, math.prod(box))
 
     @cached_property
     def _quantiles(self) -> Doubles:
         medians = np.sort(_quantile_of_sorted(np.sort(self._boxes), 0.5))
         quantiles = [_quantile_of_sorted(medians, q) for q in (_TAIL, 0.5, 1 - _TAIL)]
-        return np.nan_to_num(np.stack(quantiles, axis=-1))
+        table = np.array(quantiles).T
+        return np.where(np.isnan(table), 0, table)
 
     @property
     def level(self) -> Doubles:
@@ -79,13 +87,16 @@ class Sample:
     def principal_axes(self, channels: Indices, units: Doubles) -> Doubles:
         """Orthonormal mixes of `channels`, in `units`, from the one with the most detail down.
 
-        Detail is the difference between the halves of a box. Each box has a bounded say, so that
+        Detail is the slope across a box. Each box has a bounded say, so that
         a few bright ones do not decide. Noise of one deviation in all channels favours no mix.
         """
-        boxes = self._boxes[channels] / units[:, np.newaxis, np.newaxis]
-        halves = np.linspace(-1, 1, boxes.shape[-1])
-        detail = np.nan_to_num((boxes * halves).sum(axis=-1), nan=0, posinf=0, neginf=0)
-        detail /= np.sqrt(25 * len(channels) * boxes.shape[-1] + (detail**2).sum(axis=0))
+        if len(channels) == 1:
+            return np.ones((1, 1))
+        size = self._boxes.shape[-1]
+        slope = (2 * np.arange(size) + 1 - size) / size
+        detail = np.einsum("cbp,p->cb", self._boxes, slope)[channels] / units[:, np.newaxis]
+        detail[~(np.abs(detail) < 1e100)] = 0
+        detail /= np.sqrt(25 * len(channels) * size + (detail**2).sum(axis=0))
         # Where the image shows nothing, the mean of the channels is the best guess.
         scatter = (
             np.einsum("ib,jb->ij", detail, detail)
@@ -112,8 +123,21 @@ class Sample:
         return varying
 
 
+def _with_nan(pixels: Array, valid: Flags | None) -> Doubles:
+    values = pixels.astype(np.float64, order="C")
+    if valid is not None:
+        values[~valid] = np.nan
+    if pixels.dtype.kind == "f":
+        values[np.isinf(values)] = np.nan
+    return values
+
+
 def _quantile_of_sorted(rows: Doubles, fraction: float) -> Doubles:
     """The midpoint quantile along the last axis, where NaN has been sorted to the end."""
+    if not np.isnan(rows[..., -1]).any():
+        middle = fraction * (rows.shape[-1] - 1)
+        below, above = rows[..., math.floor(middle)], rows[..., math.ceil(middle)]
+        return below + (above - below) / 2
     place = fraction * np.maximum(np.count_nonzero(rows == rows, axis=-1, keepdims=True) - 1, 0)
     below, above = (
         np.take_along_axis(rows, rounded(place).astype(np.intp), -1)[..., 0]
@@ -144,14 +168,12 @@ def take_sample(image: Image) -> Sample:
 
 def _lattice(shape: Shape, side: int, pixels: int) -> tuple[list[Indices], Shape]:
     """Indices along each axis of evenly spread windows of about `pixels` in all; their shape."""
-    if side > 4 and math.prod(shape) <= pixels:
+    if math.prod(shape) <= pixels:
         return [np.arange(n) for n in shape], shape
     window = tuple(min(side, n) for n in shape)
-    counts = [n // w for n, w in zip(shape, window, strict=True)]
-    wanted = max(1, pixels // math.prod(window))
-    for done, axis in enumerate(np.argsort(counts, kind="stable")):
-        counts[axis] = max(1, min(counts[axis], round(wanted ** (1 / (len(shape) - done)))))
-        wanted = max(1, wanted // counts[axis])
+    counts = _share_out(
+        [n // w for n, w in zip(shape, window, strict=True)], pixels // math.prod(window)
+    )
     indices = []
     for n, w, count in zip(shape, window, counts, strict=True):
         starts = (2 * np.arange(count) + 1) * n // (2 * count) - w // 2
@@ -159,3 +181,12 @@ def _lattice(shape: Shape, side: int, pixels: int) -> tuple[list[Indices], Shape
             starts -= starts % 8
         indices.append(np.add.outer(np.clip(starts, 0, n - w), np.arange(w)).ravel())
     return indices, window
+
+
+def _share_out(most: list[int], wanted: int) -> list[int]:
+    """A count for each axis, each as large as `most` allows, whose product is about `wanted`."""
+    counts = list(most)
+    for done, axis in enumerate(sorted(range(len(most)), key=most.__getitem__)):
+        counts[axis] = max(1, min(most[axis], round(wanted ** (1 / (len(most) - done)))))
+        wanted = max(1, wanted // counts[axis])
+    return counts

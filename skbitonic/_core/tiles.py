@@ -42,21 +42,23 @@ def map_tiles(
     count, *lengths = inputs[0].shape
     full = tuple(lengths)
     shape = full if shape is None else shape
-    halo = halo_for(reach, len(full), align)
     pixels = (values or TILE_VALUES) // max(count, 1)
+    halo = halo_for(reach, len(full), align)
     sides = (side,) * len(full) if side else tile_shape(full, halo, align, pixels)
+    if all(side >= length for side, length in zip(sides, full, strict=True)):
+        whole = stage(*inputs)
+        if report is not None:
+            report(1)
+        return whole
     tiles = list(_tiles(full, sides, halo))
     out = None
     for done, (tile, block) in enumerate(tiles, 1):
         result = stage(
             *(None if x is None else x[_scaled(block, full, x.shape[1:])] for x in inputs)
         )
-        if len(tiles) == 1:
-            out = result
-        else:
-            if out is None:
-                out = np.empty_like(result, shape=(len(result), *shape))
-            out[_scaled(tile, full, shape)] = result[without_halo(tile, block, full, shape)]
+        if out is None:
+            out = np.empty_like(result, shape=(len(result), *shape))
+        out[_scaled(tile, full, shape)] = result[without_halo(tile, block, full, shape)]
         del result
         if report is not None:
             report(done / len(tiles))

@@ -39,10 +39,10 @@ from .lanes cimport (
 )
 from .planes cimport aligned, codes_t, out_codes_t, planes_t, positions_t
 
-# Keeping the n smallest in order takes 2n operations a value and n of the 16 registers; bisection
+# Keeping the n smallest in order takes 1.5 n operations a value and as many registers; bisection
 # takes 32 operations whatever the rank.
 cdef enum:
-    MAX_KEPT = 12
+    MAX_KEPT = 15
 
 cdef struct Window:
     Py_ssize_t size
@@ -105,23 +105,35 @@ cdef inline shorts candidate(
     return shorts_maximum(code, window.floors[k])
 
 
+cdef inline void insert(shorts value, shorts* smallest, Py_ssize_t kept) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(kept - 1, 0, -1):
+        smallest[i] = shorts_minimum(smallest[i], shorts_maximum(smallest[i - 1], value))
+    smallest[0] = shorts_minimum(smallest[0], value)
+
+
 cdef inline shorts by_insertion(
     Py_ssize_t kept, const Window* window, const int16_t* codes, shorts origin, bint from_top
 ) noexcept nogil:
+    """Neighbours go in pairs. At most half of the smallest values can be the larger of a pair."""
     cdef Py_ssize_t k, i
     cdef shorts smallest[MAX_KEPT]
-    cdef shorts value
+    cdef shorts larger[MAX_KEPT]
+    cdef shorts first, second
     for i in range(kept):
-        smallest[i] = splat_shorts(INT16_MAX)
-    for k in range(window.size):
-        value = candidate(window, k, codes, origin, from_top)
-        for i in range(kept - 1, 0, -1):
-            smallest[i] = shorts_minimum(smallest[i], shorts_maximum(smallest[i - 1], value))
-        smallest[0] = shorts_minimum(smallest[0], value)
-    value = smallest[0]
+        smallest[i] = larger[i] = splat_shorts(INT16_MAX)
+    smallest[0] = candidate(window, 0, codes, origin, from_top)  # a window's size is odd
+    for k in range(1, window.size, 2):
+        first = candidate(window, k, codes, origin, from_top)
+        second = candidate(window, k + 1, codes, origin, from_top)
+        insert(shorts_minimum(first, second), smallest, kept)
+        insert(shorts_maximum(first, second), larger, kept // 2)
+    for i in range(kept // 2):
+        insert(larger[i], smallest, kept)
+    first = smallest[0]
     for i in range(1, kept):
-        value = choose_shorts(shorts_equal(window.ranks, splat_shorts(i)), smallest[i], value)
-    return value
+        first = choose_shorts(shorts_equal(window.ranks, splat_shorts(i)), smallest[i], first)
+    return first
 
 
 cdef inline shorts by_bisection(
@@ -145,16 +157,18 @@ cdef inline shorts select(
 ) noexcept nogil:
     """The wanted code less `origin`. Constant counts let the compiler keep lists in registers."""
     cdef shorts found
-    if window.kept <= 2:
-        found = by_insertion(2, window, codes, origin, from_top)
-    elif window.kept == 3:
+    if window.kept <= 3:
         found = by_insertion(3, window, codes, origin, from_top)
     elif window.kept <= 5:
         found = by_insertion(5, window, codes, origin, from_top)
+    elif window.kept <= 6:
+        found = by_insertion(6, window, codes, origin, from_top)
     elif window.kept <= 7:
         found = by_insertion(7, window, codes, origin, from_top)
     elif window.kept <= 9:
         found = by_insertion(9, window, codes, origin, from_top)
+    elif window.kept <= 11:
+        found = by_insertion(11, window, codes, origin, from_top)
     elif window.kept <= MAX_KEPT:
         found = by_insertion(MAX_KEPT, window, codes, origin, from_top)
     else:
@@ -167,6 +181,15 @@ cdef inline shorts select(
 ctypedef fused result_t:
     int16_t
     float
+
+
+cdef void select_into(
+    const Window* window, const int16_t* codes, const shorts* origin, bint from_top, shorts* found
+) noexcept nogil:
+    if from_top:
+        found[0] = select(window, codes, origin[0], True)
+    else:
+        found[0] = select(window, codes, origin[0], False)
 
 
 cdef void rank_row(
@@ -192,11 +215,7 @@ cdef void rank_row(
         for job in range(jobs.shape[0]):
             if origins is not None:
                 origin = load_shorts(&origins[jobs[job, 1], at])
-            if jobs[job, 2]:
-                found = select(&window, &codes[jobs[job, 0], at], origin, True)
-            else:
-                found = select(&window, &codes[jobs[job, 0], at], origin, False)
-
+            select_into(&window, &codes[jobs[job, 0], at], &origin, jobs[job, 2], &found)
             if result_t is int16_t:
                 origin = wrapping_difference(splat_shorts(0), origin)
                 store_shorts(&out[job, at], wrapping_difference(found, origin))
@@ -214,8 +233,9 @@ def rank(
     """Fill one plane of `out` per job: (plane of codes, plane of origins, rank from the top?).
 
     A mask holds the neighbours that are within `bounds` of its centre in both `guides` and in all
-    `channels` (None for no such test). A pixel whose grey guide is NaN is in no mask. An int16
-    `out` gets the code; a float one, its difference from the origin times `step`.
+    `channels` (None for no such test). `offsets` is odd in number.
+    A pixel whose grey guide is NaN is in no mask. An int16 `out` gets the code; a float one, its
+    difference from the origin times `step`.
     """
     cdef int16_t[:, ::1] scratch = np.empty(
         (workers, (2 * offsets.shape[0] + 16) * SHORT_LANES), np.int16

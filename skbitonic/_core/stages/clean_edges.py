@@ -32,4 +32,6 @@ def guard_clean_edges(
         kernel.flatness(pilot, grid.strides, noise, _SLOPE, flat, *batch)
     flat = blur(grid, flat, Gaussian(GUARD_RADIUS, GUARD_RADIUS, (1.0,) * len(grid.shape)))
     for batch in grid.batches(len(pilot)):
-        kernel.keep_pilot(pilot, flat, passed, _PARTLY_FLAT, _FULLY_FLAT, _TOLERATED, refined, *batch)
+        kernel.keep_pilot(
+            pilot, flat, passed, _PARTLY_FLAT, _FULLY_FLAT, _TOLERATED, refined, *batch
+        )

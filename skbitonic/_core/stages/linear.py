@@ -18,7 +18,7 @@ class Gaussian:
     half_width: float
     spacing: tuple[float, ...]
 
-    @property
+    @functools.cached_property
     def radii(self) -> Shape:
         """The half-width in pixels along each axis: the margin that a grid needs for it."""
         return tuple(int(self.half_width / size + 0.5) for size in self.spacing)

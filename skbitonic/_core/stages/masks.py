@@ -36,28 +36,28 @@ class MaskRule:
     #: Cut the Gaussian here. By default, at 1.2 times the radius.
     half_width: int | None = None
 
-    @property
+    @functools.cached_property
     def radii(self) -> Shape:
         """The window's radius in pixels along each axis."""
         return tuple(int((self.rank_radius or self.radius) / size + 0.5) for size in self.spacing)
 
-    @property
+    @functools.cached_property
     def rounded(self) -> bool:
         """Whether the window's corners are left out. A cube's corners are half of it."""
         return self.rank_radius is not None or len(self.spacing) > 2
 
-    @property
+    @functools.cached_property
     def gaussian(self) -> Gaussian:
         """The Gaussian of the tensor and of all smoothing."""
         half_width = self.half_width or math.floor(1.2 * self.radius)
         return Gaussian(0.424 * self.radius, half_width, self.spacing)
 
-    @property
+    @functools.cached_property
     def margin(self) -> Shape:
         """The margin that a grid needs."""
         return tuple(max(1, radius) for radius in self.gaussian.radii)
 
-    @property
+    @functools.cached_property
     def reach(self) -> Shape:
         """How far from a pixel the image decides that pixel's mask."""
         parts = normals_reach(self.gaussian), self.gaussian.radii, self.radii
