@@ -1,0 +1,193 @@
+"""Tiles, dask and progress: however an image is divided, the result is that of the whole."""
+
+import tracemalloc
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from distributed import Client, LocalCluster
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scenes import noise_map, scene
+
+import skbitonic
+from skbitonic import denoise_bitonic
+from skbitonic._core import blocks, chunks, lazy, tiles
+
+
+def awkward(shape, channels=1):
+    """Noisy, channels last, with a hole, dead pixels and hot ones."""
+    image = scene(shape, channels)[1]
+    chance = np.random.default_rng(0).random(image.shape)
+    image[chance < 0.01] = np.nan
+    image[chance > 0.9995] = 1e6
+    image[(slice(None), *(slice(n // 2 - 9, n // 2 + 11) for n in shape))] = np.nan
+    return np.moveaxis(image, 0, -1)
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(chunks, "_HALOS_PER_CHUNK", {1: 2, 2: 2, 3: 2})
+
+
+@pytest.mark.parametrize(
+    ("shape", "channels", "options"),
+    [
+        ((401, 333), 3, {}),
+        ((401, 333), 1, {"refine": 0}),
+        ((701, 61), 2, {"refine": 2}),
+        ((333, 300), 1, {"levels": 1, "sigma": noise_map((333, 300))}),
+        ((301, 30, 31), 1, {}),
+        ((21, 22, 301), 1, {"spacing": (3, 1, 1)}),
+    ],
+)
+def test_tiles_equal_the_whole(monkeypatch, shape, channels, options):
+    image, options = awkward(shape, channels), {"sigma": 1, "channel_axis": -1, **options}
+    whole = denoise_bitonic(image, **options)
+    monkeypatch.setattr(tiles, "TILE_VALUES", 1)
+    reports = []
+    tiled = denoise_bitonic(image, progress=reports.append, **options)
+    assert len(reports) > 3 or (len(reports) > 1 and "levels" in options)
+    assert tiled.flags.c_contiguous
+    # The groups of refine=2 are summed in another order.
+    assert_allclose(tiled, whole, rtol=0, atol=1e-5 if options.get("refine") == 2 else 0)
+
+
+def test_memory_is_bounded_by_tiles(monkeypatch):
+    monkeypatch.setattr(tiles, "TILE_VALUES", 1 << 15)
+    image = np.random.default_rng(0).standard_normal((1500, 1500), np.float32)
+    denoise_bitonic(image[:64, :64], 1)
+    tracemalloc.start()
+    try:
+        denoise_bitonic(image, 1, radius=3)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 4 * image.nbytes
+
+
+@pytest.mark.usefixtures("small_chunks")
+@settings(max_examples=6)
+@given(
+    cuts=st.lists(st.sets(st.integers(1, 300), min_size=2, max_size=4), min_size=2, max_size=2),
+    refine=st.integers(0, 1),
+    held=st.sampled_from([0, lazy.HELD_BYTES]),
+)
+def test_uneven_chunks_equal_the_whole(monkeypatch, cuts, refine, held):
+    monkeypatch.setattr(lazy, "HELD_BYTES", held)
+    image = awkward((301, 301), 2)
+    layout = (*(tuple(np.diff([0, *sorted(axis), 301]).tolist()) for axis in cuts), (1, 1))
+    result = denoise_bitonic(da.from_array(image, layout), 1, refine=refine, channel_axis=-1)
+    assert result.chunks == layout
+    assert_array_equal(result.compute(), denoise_bitonic(image, 1, refine=refine, channel_axis=-1))
+
+
+@pytest.mark.usefixtures("small_chunks")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "denoise_anisotropic",
+        "denoise_bitonic",
+        "denoise_bitonic_fixed",
+        "denoise_bitonic_varying",
+        "denoise_structure_adaptive",
+    ],
+)
+def test_blind_calls_plan_once_for_all_chunks(name):
+    function = getattr(skbitonic, name)
+    image = (scene((620, 450))[1][0] * 50 + 1000).astype(np.uint16)
+    result = function(da.from_array(image, 160))
+    assert isinstance(result, da.Array)
+    assert_array_equal(result.compute(), function(image), strict=True)
+
+
+@pytest.mark.usefixtures("small_chunks")
+def test_lazy_volume_with_mask_and_noise_map():
+    image = scene((20, 21, 250))[1][0].astype(np.float32)
+    sigma, valid = noise_map(image.shape), np.random.default_rng(0).random(image.shape) > 0.1
+    expected = denoise_bitonic(image, sigma, mask=valid)
+    volume, lazy_sigma, lazy_valid = (da.from_array(x, 70) for x in (image, sigma, valid))
+    for result in (
+        denoise_bitonic(volume, sigma, mask=valid),
+        denoise_bitonic(volume, lazy_sigma, mask=lazy_valid),
+        denoise_bitonic(da.ma.masked_array(volume, ~lazy_valid), sigma),
+    ):
+        assert_array_equal(result.compute(), expected, strict=True)
+
+
+def test_a_call_reads_only_a_sample():
+    read = []
+
+    def chunk(block, block_id=None):
+        read.append(block_id)
+        return np.random.default_rng(block_id).standard_normal(block.shape, np.float32)
+
+    shape = (40_000, 40_000)
+    image = da.empty(shape, chunks=1000).map_blocks(chunk, meta=np.empty((0, 0), np.float32))
+    result = denoise_bitonic(image)
+    assert (result.shape, result.dtype) == (shape, np.float32)
+    assert 0 < len(read) <= 4 * 64
+
+
+@pytest.mark.parametrize("image", [np.zeros((0, 9), np.uint8), np.full((9, 9), 51, np.uint8)])
+def test_lazy_image_without_noise(image):
+    result = denoise_bitonic(da.from_array(image))
+    assert isinstance(result, da.Array)
+    assert_allclose(result.compute(), image / 255)
+
+
+def test_lazy_refusals():
+    image = da.from_array(scene((20, 20))[1][0])
+    with pytest.raises(ValueError, match="progress"):
+        denoise_bitonic(image, 1, progress=print)
+    with pytest.raises(ValueError, match="image has chunks of unknown size"):
+        denoise_bitonic(image[image[:, 0] > 0], 1)
+
+
+@pytest.mark.parametrize(("workers", "expected"), [(None, 1), (1, 1), (2, 2)])
+def test_tasks_do_not_oversubscribe(monkeypatch, workers, expected):
+    seen, grid = set(), blocks.Grid
+    monkeypatch.setattr(blocks, "Grid", lambda *args: seen.add(args[2]) or grid(*args))
+    denoise_bitonic(da.from_array(scene((80, 80))[1][0]), 1, workers=workers).compute()
+    assert seen == {expected if skbitonic._kernels.OPENMP else 1}
+
+
+@pytest.mark.usefixtures("small_chunks")
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_zarr_to_zarr_on_a_cluster(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # the workers must not import the checkout's source folder
+    monkeypatch.setattr(lazy, "HELD_BYTES", 0)
+    image = scene((500, 420))[1][0].astype(np.float32)
+    source, target = str(tmp_path / "noisy.zarr"), str(tmp_path / "clean.zarr")
+    da.from_array(image, 128).to_zarr(source)
+    with (
+        dask.config.set({"temporary-directory": str(tmp_path)}),
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster),
+    ):
+        denoise_bitonic(da.from_zarr(source)).to_zarr(target)
+    assert_allclose(zarr.open(target, mode="r")[...], denoise_bitonic(image), atol=1e-4)
+
+
+@pytest.mark.parametrize("sigma", [0, 1])
+def test_progress_rises_to_one(monkeypatch, sigma):
+    monkeypatch.setattr(tiles, "TILE_VALUES", 1)
+    reports = []
+    denoise_bitonic(scene((300, 300))[1][0], sigma, progress=reports.append)
+    assert reports == sorted(reports)
+    assert reports[0] > 0
+    assert reports[-1] == 1
+
+
+def test_progress_bar(capsys):
+    denoise_bitonic(scene((40, 40))[1][0], 1, progress=True)
+    assert "100%" in capsys.readouterr().err
