@@ -95,4 +95,5 @@ def test_patch_covariance_follows_from_the_spectrum():
     blocks = noise.reshape(100, 8, 100, 8).swapaxes(1, 2).reshape(-1, 8, 8)
     variances = fft.dctn(blocks, axes=(1, 2), norm="ortho").var(axis=0)
     found = Spectrum(np.eye(1), variances[np.newaxis]).covariance(0, window_steps((2, 2)))
-    assert_allclose(found, np.cov(blocks[:, 2:7, 2:7].reshape(-1, 25).T), atol=0.05)
+    # The DCT only nearly decorrelates such noise. Taken as white, it would be out by 0.25.
+    assert_allclose(found, np.cov(blocks[:, 2:7, 2:7].reshape(-1, 25).T), atol=0.08)

@@ -30,10 +30,7 @@ def blur(array, gaussian):
 
 def structure_tensor(grey, gaussian):
     gain = 2 * 4 ** (grey.ndim - 1)
-    slopes = [
-        ndimage.sobel(grey, axis, mode="nearest") / (gain * size)
-        for axis, size in enumerate(gaussian.spacing)
-    ]
+    slopes = [ndimage.sobel(grey, axis, mode="nearest") / gain for axis in range(grey.ndim)]
     tensor = np.array([[blur(a * b, gaussian) for b in slopes] for a in slopes])
     return np.moveaxis(tensor, (0, 1), (-2, -1))
 
@@ -41,7 +38,7 @@ def structure_tensor(grey, gaussian):
 def normals(grey, gaussian, alpha=0.6):
     """(normal, axis, *shape), of length (gamma / alpha)^2 with gamma of 2018 eq. (22)."""
     values, vectors = np.linalg.eigh(structure_tensor(grey, gaussian))
-    floor = blur(np.maximum(values[..., 0], 0), gaussian)
+    floor = blur(np.maximum(values[..., -2 if 1 in grey.shape else 0], 0), gaussian)
     found = []
     for i in range(1, grey.ndim):
         gamma = np.clip((values[..., -i] - floor) / np.maximum(values[..., -i], 1e-30), 0, 1)
@@ -54,7 +51,7 @@ def smooth(values, across, gaussian, limit=np.inf):
     total, weights = np.zeros_like(values), np.zeros_like(values)
     for step in window(gaussian.radii, rounded=True):
         length = step * gaussian.spacing
-        factor = 1 + np.abs(np.einsum("na...,a->n...", across, length)).sum(axis=0)
+        factor = 1 + np.abs(np.einsum("na...,a->n...", across, step)).sum(axis=0)
         omega = np.exp(-(length @ length) / (2 * gaussian.deviation**2))
         omega = omega / (factor * shifted(factor, step, 1))
         neighbour = shifted(values, step, np.nan)

@@ -32,7 +32,7 @@ def smooth_along(
     Neighbours that are `absent`, or differ from the centre by more than `limit` (times the plane
     `noise`), are left out. The margins and absent pixels of `planes` become `NOWHERE`.
     """
-    steps, lengths, weights = gaussian.disc()
+    steps, vectors, weights = gaussian.disc()
     out = grid.empty(len(planes)) if out is None else out
     if absent is not None:
         np.copyto(grid.view(planes), NOWHERE, where=absent)
@@ -41,7 +41,7 @@ def smooth_along(
     offsets = grid.offsets(steps)
     for batch in grid.batches(len(steps) * (len(planes) + 2) // 2):
         smoothing_kernel.smooth(
-            planes, normals, offsets, lengths, weights, limit, noise, out, *batch
+            planes, normals, offsets, vectors, weights, limit, noise, out, *batch
         )
     return out
 

@@ -33,11 +33,11 @@ class Gaussian:
 
     @functools.lru_cache(maxsize=64)  # noqa: B019
     def disc(self) -> tuple[Indices, Floats, Floats]:
-        """The steps to the pixels of a round window, the same as lengths, and their weights."""
+        """The steps to the pixels of a round window, the same as floats, and their weights."""
         steps = window_steps(self.radii, rounded=True)
         lengths = steps * self.spacing
         weights = np.exp(-0.5 * (lengths**2).sum(axis=1) / self.deviation**2)
-        return steps, lengths.astype(np.float32), weights.astype(np.float32)
+        return steps, steps.astype(np.float32), weights.astype(np.float32)
 
 
 def blur(grid: Grid, planes: Floats, gaussian: Gaussian) -> Floats:

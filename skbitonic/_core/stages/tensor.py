@@ -42,12 +42,14 @@ def find_normals(grid: Grid, grey: Floats, gaussian: Gaussian, alpha: float) -> 
     """Vectors across the local structure, of length (gamma / alpha)^2: one in 2-D, two in 3-D.
 
     The anisotropy gamma has the corner correction of eq. (22). In a volume each of the two larger
-    eigenvalues has its own, so that smoothing stays within a sheet or along a fibre.
+    eigenvalues has its own, so that smoothing stays within a sheet or along a fibre. Vectors are
+    per pixel, not per unit of length: only then does noise favour no direction.
     """
-    tensor = blur(grid, gradient_products(grid, grey, gaussian.spacing), gaussian)
+    tensor = blur(grid, gradient_products(grid, grey, (1.0,) * len(grid.shape)), gaussian)
     values, normals = eigensystem(grid, tensor)
     del tensor
-    floor = blur(grid, values[-1:], gaussian)
+    smallest = 1 if grid.shape.count(1) else len(values) - 1  # a single slice has a zero below it
+    floor = blur(grid, values[smallest : smallest + 1], gaussian)
     for batch in grid.batches(len(normals)):
         kernel.weigh_by_anisotropy(values, floor, alpha, normals, *batch)
     return grid.extend(normals, 0)
