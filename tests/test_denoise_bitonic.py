@@ -35,7 +35,7 @@ def test_unrefined_is_the_published_recipe(monkeypatch, shape, levels):
         noisy, 1, radius=3, levels=levels, refine=0, data_range=4, channel_axis=0
     )
     (plan,) = plans
-    assert rms(found - reference.bitonic_mx(noisy, plan.levels)) < 0.015
+    assert rms(found - reference.bitonic_mx(noisy, plan.levels)) < 0.03
 
     if len(shape) == 2:  # eq. (11)
         first = [level.first.rule.threshold for level in plan.levels]

@@ -12,58 +12,66 @@ cdef enum:
     PAIR = 2
 
 
-cdef inline void window_weights(
-    Py_ssize_t ndim, planes_t normals, positions_t offsets, const float[:, ::1] steps,
-    taps_t gaussian, Py_ssize_t at, floats* weights,
+cdef inline floats spread(
+    Py_ssize_t ndim, const float* normals, Py_ssize_t plane, const floats* step
 ) noexcept nogil:
-    """Omega for each neighbour of the pixels at `at`. A normal already holds (gamma / alpha)^2."""
-    cdef Py_ssize_t k, i, normal, axis, part, plane = normals.shape[1]
-    cdef const float* first = &normals[0, at]
-    cdef const float* neighbour
-    cdef floats centre[PAIR][6]
-    cdef floats here, there, across_here, across_there, step
-    for i in range(PAIR):
-        for part in range((ndim - 1) * ndim):
-            centre[i][part] = load(&normals[part, at + i * LANES])
-    for k in range(offsets.shape[0]):
+    """One bracket of eq. (9). A normal already holds (gamma / alpha)^2."""
+    cdef Py_ssize_t normal, axis
+    cdef floats across, total = splat(1)
+    for normal in range(ndim - 1):
+        across = step[0] * load(normals + normal * ndim * plane)
+        for axis in range(1, ndim):
+            across += step[axis] * load(normals + (normal * ndim + axis) * plane)
+        total += magnitude(across)
+    return total
+
+
+cdef inline void window_weights(
+    Py_ssize_t ndim, const float* normals, Py_ssize_t plane, const Py_ssize_t* offsets,
+    const float* steps, const float* gaussian, Py_ssize_t count, floats* weights,
+) noexcept nogil:
+    """Omega, by (offset, side, vector). Opposite neighbours share a bracket and a division."""
+    cdef Py_ssize_t k, i, axis
+    cdef floats step[3]
+    cdef floats ahead, behind, shared
+    cdef const float* centre
+    for k in range(count):
+        for axis in range(ndim):
+            step[axis] = splat(steps[k * ndim + axis])
         for i in range(PAIR):
-            neighbour = first + offsets[k] + i * LANES
-            here = there = splat(1)
-            for normal in range(ndim - 1):
-                part = normal * ndim
-                step = splat(steps[k, 0])
-                across_here = step * centre[i][part]
-                across_there = step * load(neighbour + part * plane)
-                for axis in range(1, ndim):
-                    step = splat(steps[k, axis])
-                    across_here += step * centre[i][part + axis]
-                    across_there += step * load(neighbour + (part + axis) * plane)
-                here += magnitude(across_here)
-                there += magnitude(across_there)
-            weights[PAIR * k + i] = splat(gaussian[k]) / (here * there)
+            centre = normals + i * LANES
+            ahead = spread(ndim, centre + offsets[k], plane, step)
+            behind = spread(ndim, centre - offsets[k], plane, step)
+            shared = splat(gaussian[k]) / (spread(ndim, centre, plane, step) * ahead * behind)
+            weights[2 * k * PAIR + i] = shared * behind
+            weights[(2 * k + 1) * PAIR + i] = shared * ahead
 
 
 cdef void smooth_pair(
     const float* values, const Py_ssize_t* offsets, const floats* weights, Py_ssize_t count,
     const floats* bounds, float* out,
 ) noexcept nogil:
-    cdef Py_ssize_t k, i
+    cdef Py_ssize_t k, i, side
     cdef floats centre[PAIR]
-    cdef floats bound[PAIR]
-    cdef floats total[PAIR]
+    cdef floats total[2][PAIR]
     cdef floats weight[PAIR]
-    cdef floats difference, share
+    cdef floats share[2]
+    cdef floats difference
     for i in range(PAIR):
-        centre[i], bound[i] = load(values + i * LANES), bounds[i]
-        total[i] = weight[i] = splat(0)
+        centre[i] = load(values + i * LANES)
+        total[0][i] = total[1][i] = splat(0)
+        weight[i] = splat(1)  # the centre's own
     for k in range(count):
         for i in range(PAIR):
-            difference = load(values + offsets[k] + i * LANES) - centre[i]
-            share = keep(at_most(magnitude(difference), bound[i]), weights[PAIR * k + i])
-            total[i] += share * difference
-            weight[i] += share
+            for side in range(2):
+                difference = load(values + (1 - 2 * side) * offsets[k] + i * LANES) - centre[i]
+                share[side] = keep(
+                    at_most(magnitude(difference), bounds[i]), weights[(2 * k + side) * PAIR + i]
+                )
+                total[side][i] += share[side] * difference
+            weight[i] += share[0] + share[1]
     for i in range(PAIR):
-        store(out + i * LANES, centre[i] + total[i] / weight[i])
+        store(out + i * LANES, centre[i] + (total[0][i] + total[1][i]) / weight[i])
 
 
 cdef void smooth_row(
@@ -71,21 +79,23 @@ cdef void smooth_row(
     taps_t gaussian, float limit, planes_t noise, out_planes_t out, floats* weights,
     Py_ssize_t start, Py_ssize_t width,
 ) noexcept nogil:
-    cdef Py_ssize_t at, plane, i
+    cdef Py_ssize_t at, plane, i, size = normals.shape[1], count = offsets.shape[0]
     cdef floats bounds[PAIR]
     for at from start <= at < start + width by PAIR * LANES:
         if steps.shape[1] == 2:
-            window_weights(2, normals, offsets, steps, gaussian, at, weights)
+            window_weights(
+                2, &normals[0, at], size, &offsets[0], &steps[0, 0], &gaussian[0], count, weights
+            )
         else:
-            window_weights(3, normals, offsets, steps, gaussian, at, weights)
+            window_weights(
+                3, &normals[0, at], size, &offsets[0], &steps[0, 0], &gaussian[0], count, weights
+            )
         for i in range(PAIR):
             bounds[i] = splat(limit)
             if noise is not None:
                 bounds[i] *= load(&noise[0, at + i * LANES])
         for plane in range(values.shape[0]):
-            smooth_pair(
-                &values[plane, at], &offsets[0], weights, offsets.shape[0], bounds, &out[plane, at]
-            )
+            smooth_pair(&values[plane, at], &offsets[0], weights, count, bounds, &out[plane, at])
 
 
 def smooth(
@@ -95,10 +105,11 @@ def smooth(
 ):
     """Smooth each plane, leaving out values over `limit` (times `noise`) from the centre's.
 
-    `values` must be finite. The weights are worked out once for all planes.
+    `values` must be finite. `offsets`, `steps` and `gaussian` give one of each two opposite
+    neighbours. The weights are worked out once for all planes.
     """
     cdef float[:, ::1] scratch = np.empty(
-        (workers, (offsets.shape[0] + 8) * PAIR * LANES), np.float32
+        (workers, (2 * offsets.shape[0] + 8) * PAIR * LANES), np.float32
     )
     cdef Py_ssize_t row
     for row in prange(

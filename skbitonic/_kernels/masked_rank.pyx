@@ -58,26 +58,37 @@ cdef inline void find_masks(
     const int16_t[::1] rank_of_count, Py_ssize_t at, Window* window,
 ) noexcept nogil:
     """The masks at `at`; in `reverse`, the neighbours whose masks hold the pixels at `at`."""
-    cdef Py_ssize_t k, i, channel, offset, owner
+    cdef Py_ssize_t k, i, channel, here, there, size = window.size
     cdef const float* grey = &guides[0, at]
     cdef const float* smoothed = &guides[1, at]
     cdef const float* grey_bound = &bounds[0, at]
     cdef const float* smoothed_bound = &bounds[1, at]
+    cdef floats own[2][4]  # read once: the compiler must assume that stores change them
     cdef ints inside[2]
     cdef shorts member, count = splat_shorts(0)
     cdef int16_t lanes[SHORT_LANES]
-    for k in range(window.size):
-        offset = window.offsets[k]
-        owner = offset if reverse else 0
+    cdef const Py_ssize_t* offsets = window.offsets
+    cdef shorts* floors = window.floors
+    cdef floats bound
+    for i in range(2):
+        own[i][0], own[i][1] = load(grey + i * LANES), load(smoothed + i * LANES)
+        own[i][2], own[i][3] = load(grey_bound + i * LANES), load(smoothed_bound + i * LANES)
+    for k in range(size):
         for i in range(2):
-            inside[i] = within(grey, offset, grey_bound + owner, i)
-            inside[i] &= within(smoothed, offset, smoothed_bound + owner, i)
+            there = offsets[k] + i * LANES
+            bound = load(grey_bound + there) if reverse else own[i][2]
+            inside[i] = within(own[i][0], grey + there, bound)
+            bound = load(smoothed_bound + there) if reverse else own[i][3]
+            inside[i] &= within(own[i][1], smoothed + there, bound)
         for channel in range(tested):
             for i in range(2):
-                inside[i] &= within(&channels[channel, at], offset, &bounds[2, at + owner], i)
+                here = at + i * LANES
+                there = here + offsets[k]
+                bound = load(&bounds[2, there if reverse else here])
+                inside[i] &= within(load(&channels[channel, here]), &channels[channel, there], bound)
         member = join_tests(inside[0], inside[1])
         count -= member
-        window.floors[k] = member ^ splat_shorts(INT16_MAX)
+        floors[k] = member ^ splat_shorts(INT16_MAX)
 
     store_shorts(lanes, count)
     window.kept = 1
@@ -87,11 +98,8 @@ cdef inline void find_masks(
     window.ranks = load_shorts(lanes)
 
 
-cdef inline ints within(
-    const float* centre, Py_ssize_t offset, const float* bound, Py_ssize_t half
-) noexcept nogil:
-    cdef floats difference = load(centre + half * LANES) - load(centre + half * LANES + offset)
-    return at_most(magnitude(difference), load(bound + half * LANES))
+cdef inline ints within(floats centre, const float* neighbour, floats bound) noexcept nogil:
+    return at_most(magnitude(centre - load(neighbour)), bound)
 
 
 cdef inline shorts candidate(
@@ -206,7 +214,9 @@ cdef void rank_row(
     window.floors = scratch
     window.values = scratch + window.size
     for at from start <= at < start + width by SHORT_LANES:
-        if tested:
+        if tested == 3:  # constant arguments give the common cases loops of their own
+            find_masks(reverse, 3, guides, channels, bounds, rank_of_count, at, &window)
+        elif tested:
             find_masks(reverse, tested, guides, channels, bounds, rank_of_count, at, &window)
         elif reverse:
             find_masks(True, 0, guides, channels, bounds, rank_of_count, at, &window)

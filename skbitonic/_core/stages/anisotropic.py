@@ -32,14 +32,14 @@ def smooth_along(
     Neighbours that are `absent`, or differ from the centre by more than `limit` (times the plane
     `noise`), are left out. The margins and absent pixels of `planes` become `NOWHERE`.
     """
-    steps, vectors, weights = gaussian.disc()
+    steps, vectors, weights = gaussian.half_disc()
     out = grid.empty(len(planes)) if out is None else out
     if absent is not None:
         np.copyto(grid.view(planes), NOWHERE, where=absent)
     grid.extend(planes, NOWHERE)
     limit = min(limit, 1e20)
     offsets = grid.offsets(steps)
-    for batch in grid.batches(len(steps) * (len(planes) + 2) // 2):
+    for batch in grid.batches(len(steps) * (len(planes) + 2)):
         smoothing_kernel.smooth(
             planes, normals, offsets, vectors, weights, limit, noise, out, *batch
         )

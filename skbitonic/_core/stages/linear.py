@@ -32,9 +32,10 @@ class Gaussian:
         return (weights / weights.sum()).astype(np.float32)
 
     @functools.lru_cache(maxsize=64)  # noqa: B019
-    def disc(self) -> tuple[Indices, Floats, Floats]:
-        """The steps to the pixels of a round window, the same as floats, and their weights."""
+    def half_disc(self) -> tuple[Indices, Floats, Floats]:
+        """The steps to half the neighbours in a round window, the same as floats, and weights."""
         steps = window_steps(self.radii, rounded=True)
+        steps = steps[: len(steps) // 2]
         lengths = steps * self.spacing
         weights = np.exp(-0.5 * (lengths**2).sum(axis=1) / self.deviation**2)
         return steps, steps.astype(np.float32), weights.astype(np.float32)
