@@ -1,0 +1,1 @@
+"""Time and peak memory across commits, for airspeed velocity."""

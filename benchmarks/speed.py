@@ -1,0 +1,118 @@
+"""The speed of denoise_bitonic on a 512 x 512 colour photograph, as medians of paired runs."""
+
+import argparse
+import time
+from collections import Counter
+from functools import partial
+from unittest import mock
+
+import numpy as np
+from compare import opencv_nl_means
+from photographs import nl_means, with_noise
+from skimage import data
+from timing import paired_seconds, speedup
+
+from skbitonic import _kernels, denoise_bitonic
+
+CLEAN = data.astronaut() / 255
+NOISY = with_noise(CLEAN, 0.1)
+denoise = partial(denoise_bitonic, channel_axis=-1)
+
+
+def on_baseline():
+    with mock.patch.object(_kernels, "instruction_set", "baseline"):
+        denoise(NOISY, 0.1)
+
+
+def calls():
+    """Each kind of call against non-local means."""
+    runs = {
+        "nl_means": partial(nl_means, NOISY, 0.1),
+        "default": partial(denoise, NOISY, 0.1),
+        "one worker": partial(denoise, NOISY, 0.1, workers=1),
+        "sigma estimated": partial(denoise, NOISY),
+        "baseline build": on_baseline,
+        "refine=0": partial(denoise, NOISY, 0.1, refine=0),
+        "refine=0, one worker": partial(denoise, NOISY, 0.1, refine=0, workers=1),
+        "refine=2": partial(denoise, NOISY, 0.1, refine=2),
+    }
+    seconds = paired_seconds(runs, 11)
+    for name, times in seconds.items():
+        ratio = speedup(seconds, name, "nl_means")
+        print(f"{name:22} {1e3 * np.median(times):6.0f} ms  {ratio:5.2f}x nl_means")
+    for fast, slow in [
+        ("default", "one worker"),
+        ("refine=0", "refine=0, one worker"),
+        ("default", "baseline build"),
+        ("default", "sigma estimated"),
+    ]:
+        print(f"{fast} is {speedup(seconds, fast, slow):.2f}x as fast as {slow}")
+
+
+def dtypes():
+    """One picture in each dtype."""
+    unit = (NOISY - NOISY.min()) / np.ptp(NOISY)
+    runs = {}
+    for dtype, top in [("float64", 1), ("float32", 1), ("uint16", 65535), ("uint8", 255)]:
+        runs[dtype] = partial(denoise, (unit * top).astype(dtype), 0.1 * top / np.ptp(NOISY))
+    seconds = paired_seconds(runs, 15)
+    for name in runs:
+        print(f"{name:8} {1 / speedup(seconds, name, 'float64'):.2f} of float64's time")
+
+
+def opencv():
+    """Against fastNlMeansDenoisingColored on the same cores, at each noise level."""
+    for sigma in (0.01, 0.1, 0.2, 0.64):
+        noisy = with_noise(CLEAN, sigma)
+        runs = {
+            "ours": partial(denoise, noisy, sigma),
+            "peer": partial(opencv_nl_means, noisy, sigma / 2),
+        }
+        print(f"sigma {sigma:<5} {speedup(paired_seconds(runs, 5), 'ours', 'peer'):.2f}x OpenCV")
+
+
+def small():
+    """The fixed cost of a call."""
+    crop = NOISY[100:164, 200:264].copy()
+    runs = {
+        "large": partial(denoise, NOISY, 0.1),
+        "small": lambda: [denoise(crop, 0.1) for _ in range(20)],
+    }
+    seconds = paired_seconds(runs, 11)
+    each, share = 1e3 * np.median(seconds["small"]) / 20, 1e3 * np.median(seconds["large"]) / 64
+    print(f"64 x 64: {each:.2f} ms; at the large image's rate {share:.2f} ms")
+
+
+def stages():
+    """The least time of each kernel over 15 calls with one worker."""
+    spent, least, find = Counter(), {}, _kernels._Kernel.__getattr__
+
+    def timed(kernel, name):
+        function = find(kernel, name)
+
+        def call(*arguments):
+            start = time.perf_counter()
+            result = function(*arguments)
+            spent[f"{kernel._name}.{name}"] += time.perf_counter() - start
+            return result
+
+        return call if callable(function) else function
+
+    with mock.patch.object(_kernels._Kernel, "__getattr__", timed):
+        for _ in range(15):
+            spent.clear()
+            start = time.perf_counter()
+            denoise(NOISY, 0.1, workers=1)
+            spent["Python and NumPy"] = time.perf_counter() - start - spent.total()
+            least = {name: min(value, least.get(name, np.inf)) for name, value in spent.items()}
+    for name, value in Counter(least).most_common():
+        print(f"{name:28} {1e3 * value:6.1f} ms")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (calls, dtypes, opencv, small, stages)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")
+    for name in parser.parse_args().parts or parts:
+        print(f"\n{parts[name].__doc__}")
+        parts[name]()
