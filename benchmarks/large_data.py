@@ -47,7 +47,7 @@ def megapixels():
         denoise(large)
     print(f"peak memory above the input: {(max(sizes) - sizes[0]) / large.nbytes:.2f}x its size")
     runs = {"large": partial(denoise, large), "small": lambda: [denoise(small) for _ in range(6)]}
-    seconds = paired_seconds(runs, 2)
+    seconds = paired_seconds(runs, 3)
     ratio = 1 / (4 * speedup(seconds, "large", "small"))
     print(f"{np.median(seconds['large']):.1f} s; time per pixel {ratio:.2f}x that of one megapixel")
 
@@ -89,9 +89,8 @@ def volume():
     seconds = paired_seconds(runs, 1)
     for name, run in runs.items():
         ratio = speedup(seconds, name, "3-D nl_means")
-        print(
-            f"{name:15} {psnr(clean, run()):.2f} dB  {seconds[name][0]:5.2f} s  {ratio:.1f}x nl_means"
-        )
+        quality = psnr(clean, run())
+        print(f"{name:15} {quality:.2f} dB  {seconds[name][0]:5.2f} s  {ratio:.1f}x nl_means")
 
 
 if __name__ == "__main__":

@@ -16,8 +16,9 @@ from skbitonic._core.types import Array, Region, Shape
 Stage = Callable[..., Array]
 
 # Values (pixels times channels) in a tile without its halo. A stage holds some 15 temporaries of
-# this size, and the halo of a 2-D tile adds about a tenth to its work.
-TILE_VALUES = 3 << 20
+# this size, and the halo of a 2-D tile adds about a sixth to its work. Tiles of up to four times
+# the size were no faster, since their temporaries do not stay with the allocator.
+TILE_VALUES = 3 << 19
 
 
 def map_tiles(

@@ -85,7 +85,9 @@ cdef inline void find_masks(
                 here = at + i * LANES
                 there = here + offsets[k]
                 bound = load(&bounds[2, there if reverse else here])
-                inside[i] &= within(load(&channels[channel, here]), &channels[channel, there], bound)
+                inside[i] &= within(
+                    load(&channels[channel, here]), &channels[channel, there], bound
+                )
         member = join_tests(inside[0], inside[1])
         count -= member
         floors[k] = member ^ splat_shorts(INT16_MAX)
