@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from dask.callbacks import Callback
 from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -30,7 +31,7 @@ def awkward(shape, channels=1):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(chunks, "_HALOS_PER_CHUNK", {1: 2, 2: 2, 3: 2})
+    monkeypatch.setattr(chunks, "_HALOS_PER_TILE", {2: 1, 3: 2})
 
 
 @pytest.mark.parametrize(
@@ -74,15 +75,24 @@ def test_memory_is_bounded_by_tiles(monkeypatch):
 @given(
     cuts=st.lists(st.sets(st.integers(1, 300), min_size=2, max_size=4), min_size=2, max_size=2),
     refine=st.integers(0, 1),
-    held=st.sampled_from([0, lazy.HELD_BYTES]),
+    held=st.sampled_from([0, lazy.HELD_VALUES]),
 )
 def test_uneven_chunks_equal_the_whole(monkeypatch, cuts, refine, held):
-    monkeypatch.setattr(lazy, "HELD_BYTES", held)
+    monkeypatch.setattr(lazy, "HELD_VALUES", held)
     image = awkward((301, 301), 2)
     layout = (*(tuple(np.diff([0, *sorted(axis), 301]).tolist()) for axis in cuts), (1, 1))
     result = denoise_bitonic(da.from_array(image, layout), 1, refine=refine, channel_axis=-1)
     assert result.chunks == layout
     assert_array_equal(result.compute(), denoise_bitonic(image, 1, refine=refine, channel_axis=-1))
+
+
+@pytest.mark.usefixtures("small_chunks")
+@pytest.mark.parametrize("refine", [0, 1])
+def test_halo_of_two_levels(monkeypatch, refine):
+    monkeypatch.setattr(lazy, "HELD_VALUES", 0)
+    image, sigma = awkward((90, 1301))[..., 0], noise_map((90, 1301))
+    result = denoise_bitonic(da.from_array(image, 100), sigma, refine=refine)
+    assert_array_equal(result.compute(), denoise_bitonic(image, sigma, refine=refine))
 
 
 @pytest.mark.usefixtures("small_chunks")
@@ -116,6 +126,21 @@ def test_lazy_volume_with_mask_and_noise_map():
         denoise_bitonic(da.ma.masked_array(volume, ~lazy_valid), sigma),
     ):
         assert_array_equal(result.compute(), expected, strict=True)
+
+
+def test_a_large_image_does_not_wait_in_memory(monkeypatch):
+    monkeypatch.setattr(lazy, "HELD_VALUES", 0)
+    monkeypatch.setattr(chunks, "_HALOS_PER_TILE", {2: 1})
+    image = da.random.default_rng(0).standard_normal((1536, 1536), chunks=256, dtype="f4")
+    held = []
+
+    def measure(key, result, graph, state, worker):
+        held.append(sum(getattr(value, "nbytes", 0) for value in state["cache"].values()))
+
+    result = denoise_bitonic(image, 1, radius=2, levels=4)
+    with Callback(posttask=measure):
+        result.sum().compute(scheduler="synchronous")
+    assert 0 < max(held) < image.nbytes / 5
 
 
 def test_a_call_reads_only_a_sample():
@@ -159,7 +184,7 @@ def test_tasks_do_not_oversubscribe(monkeypatch, workers, expected):
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_zarr_to_zarr_on_a_cluster(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # the workers must not import the checkout's source folder
-    monkeypatch.setattr(lazy, "HELD_BYTES", 0)
+    monkeypatch.setattr(lazy, "HELD_VALUES", 0)
     image = scene((500, 420))[1][0].astype(np.float32)
     source, target = str(tmp_path / "noisy.zarr"), str(tmp_path / "clean.zarr")
     da.from_array(image, 128).to_zarr(source)
@@ -175,7 +200,9 @@ def test_zarr_to_zarr_on_a_cluster(tmp_path, monkeypatch):
         Client(cluster),
     ):
         denoise_bitonic(da.from_zarr(source)).to_zarr(target)
-    assert_allclose(zarr.open(target, mode="r")[...], denoise_bitonic(image), atol=1e-4)
+        persisted = denoise_bitonic(da.from_zarr(source).persist()).compute()
+    assert_array_equal(zarr.open(target, mode="r")[...], denoise_bitonic(image))
+    assert_array_equal(persisted, denoise_bitonic(image))
 
 
 @pytest.mark.parametrize("sigma", [0, 1])

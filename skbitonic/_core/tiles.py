@@ -59,7 +59,7 @@ def map_tiles(
         )
         if out is None:
             out = np.empty_like(result, shape=(len(result), *shape))
-        out[_scaled(tile, full, shape)] = result[without_halo(tile, block, full, shape)]
+        out[_scaled(tile, full, shape)] = result[_without_halo(tile, block, full, shape)]
         del result
         if report is not None:
             report(done / len(tiles))
@@ -73,7 +73,7 @@ def halo_for(reach: int | Sequence[int], ndim: int, align: int) -> Shape:
     return tuple(-(-r // align) * align for r in reaches)
 
 
-def without_halo(tile: Region, block: Region, full: Shape, shape: Shape) -> Region:
+def _without_halo(tile: Region, block: Region, full: Shape, shape: Shape) -> Region:
     """The index of a tile within the result for its block."""
     inner = (slice(t.start - b.start, t.stop - b.start) for t, b in zip(tile, block, strict=True))
     return _scaled(tuple(inner), full, shape)
