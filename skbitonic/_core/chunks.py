@@ -23,6 +23,9 @@ Lazy = Any  # a dask array
 # the work done twice.
 _HALOS_PER_TILE = {1: 64, 2: 8}
 
+# Longer chunks are divided, so that a stack stored slice by slice does not make enormous tiles.
+_LONGEST_TILE = {1: 1 << 24, 2: 4096}
+
 
 @dataclass(frozen=True)
 class Input:
@@ -51,9 +54,9 @@ def map_chunks(
     first: Lazy = inputs[0].array
     full = first.shape[1:]
     halo = halo_for(reach, len(full), align)
-    least = _HALOS_PER_TILE.get(len(full), 3)
+    least, most = _HALOS_PER_TILE.get(len(full), 3), _LONGEST_TILE.get(len(full), 256)
     axes = [
-        _cut(length, max(sides), least * h, align)
+        _cut(length, min(max(sides), most), least * h, align)
         for length, sides, h in zip(full, first.chunks[1:], halo, strict=True)
     ]
     sources = [_Source(given) for given in inputs]
@@ -118,7 +121,8 @@ class _Source:
         self.graph = None
         self.shared = isinstance(self.array, da.Array)
         if self.shared and given.private and not _on_cluster(self.array):
-            self.graph, self.shared = dict(self.array.__dask_graph__()), False
+            lazy: Lazy = self.array
+            self.graph, self.shared = dict(lazy.__dask_graph__()), False
 
     def reader(self, block: Region) -> tuple[_Reader | Array | None, list[Any]]:
         """What gives a task its block, and the keys of the chunks that the task must wait for."""

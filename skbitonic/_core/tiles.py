@@ -20,6 +20,9 @@ Stage = Callable[..., Array]
 # the size were no faster, since their temporaries do not stay with the allocator.
 TILE_VALUES = 3 << 19
 
+# A volume's halo would treble the work on tiles of that size. On these it doubles it.
+_VOLUME_FACTOR = 4
+
 
 def map_tiles(
     stage: Stage,
@@ -43,7 +46,7 @@ def map_tiles(
     count, *lengths = inputs[0].shape
     full = tuple(lengths)
     shape = full if shape is None else shape
-    pixels = (values or TILE_VALUES) // max(count, 1)
+    pixels = (values or TILE_VALUES * (_VOLUME_FACTOR if len(full) > 2 else 1)) // max(count, 1)
     halo = halo_for(reach, len(full), align)
     sides = (side,) * len(full) if side else tile_shape(full, halo, align, pixels)
     if all(side >= length for side, length in zip(sides, full, strict=True)):
