@@ -9,6 +9,7 @@ from skbitonic._core.image import Image
 from skbitonic._core.pyramid import as_volumes
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices
 from skbitonic._kernels import convert
+from skbitonic._kernels import curve as curve_kernel
 
 _KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
 
@@ -27,7 +28,7 @@ class Scaling:
         """Working values of a block (channel, *shape) of the image; NaN for missing pixels."""
         if out is None:
             out = np.empty((len(self.channels), *block.shape[1:]), np.float32)
-        pixels = as_volumes(_readable(block))
+        pixels = as_volumes(readable(block))
         convert.to_work(pixels, self.channels, self.offsets, self.units, as_volumes(out), workers)
         if valid is not None:
             np.copyto(out, np.nan, where=~valid[self.channels])
@@ -39,7 +40,7 @@ class Scaling:
         for channel in sorted(set(range(len(block))).difference(self.channels.tolist())):
             output.copy(block[channel], out[channel])
         convert.from_work(
-            as_volumes(_readable(block)),
+            as_volumes(readable(block)),
             self.channels,
             self.offsets,
             self.units,
@@ -48,6 +49,58 @@ class Scaling:
             as_volumes(out),
             workers,
         )
+        return out
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Evens out noise whose variance is max(1 + slope * value, least), and undoes the bias.
+
+    A filter finds the mean of the curved, and perhaps clipped, values. That is not the curve of the
+    true value: the table holds the difference, which is added after inverting the curve.
+    """
+
+    slope: float
+    least: float
+    bias: Floats
+    start: float  # the curved value of the table's first node
+    density: float  # nodes per unit
+    limits: tuple[float, float]  # of the result, in the image's units
+
+    def apply(self, values: Floats, workers: int) -> None:
+        """Curve (slice, row, column) in place."""
+        if self.slope:
+            curve_kernel.stabilise(values, self.slope, self.least, workers)
+
+    def undo(self, values: Floats, workers: int) -> None:
+        """Turn means of curved values (slice, row, column) into true values, in place."""
+        table = self.bias, self.start, self.density
+        curve_kernel.restore(values, self.slope, self.least**0.5, *table, workers)
+
+
+@dataclass(frozen=True)
+class CurvedScaling(Scaling):
+    """The linear scaling and then a curve, for noise that follows intensity or is clipped."""
+
+    curves: tuple[Curve, ...]  # one for each of `channels`
+
+    def to_work(
+        self, block: Array, valid: Flags | None, workers: int, out: Floats | None = None
+    ) -> Floats:
+        out = super().to_work(block, valid, workers, out)
+        for curve, values in zip(self.curves, as_volumes(out), strict=True):
+            curve.apply(values, workers)
+        return out
+
+    def from_work(self, block: Array, values: Floats, output: "Output", workers: int) -> Array:
+        """As for `Scaling`, but `values` is overwritten."""
+        for curve, plane in zip(self.curves, as_volumes(values), strict=True):
+            curve.undo(plane, workers)
+        out = super().from_work(block, values, output, workers)
+        for curve, channel, plane in zip(self.curves, self.channels, values, strict=True):
+            if np.isfinite(curve.limits).any():
+                low, high = (limit * output.scale for limit in curve.limits)
+                np.clip(out[channel], low, high, out=out[channel], where=~np.isnan(plane))
         return out
 
 
@@ -76,7 +129,8 @@ class Output:
         return np.multiply(block, self.scale, out=out, dtype=self.dtype)
 
 
-def _readable(block: Array) -> Array:
+def readable(block: Array) -> Array:
+    """The block in a dtype and alignment that kernels read, copied only if need be."""
     if block.dtype in _KERNEL_DTYPES and block.flags.aligned:
         return block
     return block.astype(np.float32 if np.can_cast(block.dtype, np.float32) else np.float64)

@@ -1,0 +1,70 @@
+"""The square root that evens out noise of variance 1 + slope * value, and its inverse.
+
+Where that variance would fall below `least`, the curve goes on as a straight line. Arrays are
+(slice, row, column) and are changed in place. NaN stays NaN.
+"""
+
+from cython.parallel cimport prange
+from libc.string cimport memcpy
+
+from .lanes cimport LANES, floats, load, maximum, root, splat, store
+
+
+cdef inline floats straightened(floats value, floats slope, floats least) noexcept nogil:
+    cdef floats variance = splat(1) + slope * value
+    cdef floats deviation = root(maximum(variance, least))
+    # The part of `value` beyond the knee. The division is by a slope that is not 0.
+    cdef floats beyond = (variance - maximum(variance, least)) / slope
+    # 2 (deviation - 1) / slope, in a form that keeps its precision for a small slope
+    return splat(2) * (value - beyond) / (splat(1) + deviation) + beyond / deviation
+
+
+cdef void stabilise_row(float* row, Py_ssize_t width, float slope, float least) noexcept nogil:
+    cdef Py_ssize_t x, whole = width - width % LANES
+    cdef floats rest = splat(0)
+    for x from 0 <= x < whole by LANES:
+        store(row + x, straightened(load(row + x), splat(slope), splat(least)))
+    memcpy(&rest, row + whole, (width - whole) * sizeof(float))
+    rest = straightened(rest, splat(slope), splat(least))
+    memcpy(row + whole, &rest, (width - whole) * sizeof(float))
+
+
+def stabilise(float[:, :, :] values, float slope, float least, int workers):
+    """Apply the curve. Rows must be contiguous, and `slope` not 0."""
+    cdef Py_ssize_t row, rows = values.shape[1]
+    for row in prange(values.shape[0] * rows, nogil=True, num_threads=workers, schedule="static"):
+        stabilise_row(&values[row // rows, row % rows, 0], values.shape[2], slope, least)
+
+
+cdef void restore_row(
+    float[:, :, :] values, Py_ssize_t z, Py_ssize_t y, float slope, float least_deviation,
+    const float[::1] bias, float start, float density,
+) noexcept nogil:
+    cdef Py_ssize_t x, node
+    cdef float value, curved, place, last = bias.shape[0] - 2
+    cdef float knee = 2 * (least_deviation - 1) / slope if slope else -1e30
+    cdef float low = knee if slope >= 0 else -1e30, high = knee if slope < 0 else 1e30
+    for x in range(values.shape[2]):
+        value = values[z, y, x]
+        if value == value:
+            curved = min(max(value, low), high)
+            place = min(max((value - start) * density, <float>0), last)
+            node = <Py_ssize_t>place
+            values[z, y, x] = (
+                curved * (1 + slope * curved / 4)
+                + (value - curved) * least_deviation
+                + (bias[node] + (place - node) * (bias[node + 1] - bias[node]))
+            )
+
+
+def restore(
+    float[:, :, :] values, float slope, float least_deviation, const float[::1] bias, float start,
+    float density, int workers,
+):
+    """Invert the curve and add `bias`, a table with `density` nodes per unit from `start`.
+
+    The table's last node is spare. Beyond its ends, the nearest node holds.
+    """
+    cdef Py_ssize_t row, rows = values.shape[1]
+    for row in prange(values.shape[0] * rows, nogil=True, num_threads=workers, schedule="static"):
+        restore_row(values, row // rows, row % rows, slope, least_deviation, bias, start, density)

@@ -1,0 +1,67 @@
+"""A 2 x 2 colour mosaic as an image of four channels, Treece (2021) section 2.4."""
+
+import numpy as np
+
+from skbitonic._core.image import Image
+from skbitonic._core.types import Array
+
+# Of the four planes' middle, this many rows and columns are searched for a larger pattern.
+_SEARCHED = 96
+
+# A pattern that explains this share of the fine detail along both axes is a filter array.
+_PATTERN_SHARE = 0.3
+
+_OTHER_MOSAICS = {2: "4 x 4 pixels, like a quad Bayer array", 3: "6 x 6 pixels, like X-Trans"}
+
+
+def split_mosaic(mosaic: Image, name: str) -> Image:
+    """The four sites, row by row, as channels. Refuses what is plainly no 2 x 2 mosaic."""
+    if mosaic.ndim != 2 or mosaic.channel_axis is not None or 1 in mosaic.shape:
+        shape = mosaic.to_caller(mosaic.channels).shape
+        raise ValueError(
+            f"{name} must be a 2 x 2 mosaic: two axes of at least 2 pixels and no channels, got "
+            f"shape {shape}; for a demosaiced image use denoise_bitonic"
+        )
+    valid = None if mosaic.valid is None else split_sites(mosaic.valid[0])
+    planes = Image(split_sites(mosaic.channels[0]), 0, valid)
+    for period, description in _OTHER_MOSAICS.items():
+        if _repeats(planes, period):
+            raise ValueError(f"{name} must be a 2 x 2 mosaic, but it repeats every {description}")
+    return planes
+
+
+def split_sites(mosaic: Array) -> Array:
+    """(4, rows, columns). An odd side is completed with the nearest sites of the same colour."""
+    if any(length % 2 for length in mosaic.shape) and mosaic.size:
+        mosaic = np.pad(mosaic, [(0, length % 2) for length in mosaic.shape], mode="reflect")
+    return np.stack([mosaic[y::2, x::2] for y, x in np.ndindex(2, 2)]) if mosaic.size else (
+        np.empty((4, *((length + 1) // 2 for length in mosaic.shape)), mosaic.dtype)
+    )
+
+
+def join_sites(planes: Array, shape: tuple[int, ...]) -> Array:
+    """The inverse of `split_sites`."""
+    mosaic = np.empty(shape, planes.dtype)
+    for plane, (y, x) in zip(planes, np.ndindex(2, 2), strict=True):
+        sites = mosaic[y::2, x::2]
+        sites[...] = plane[: sites.shape[0], : sites.shape[1]]
+    return mosaic
+
+
+def _repeats(planes: Image, period: int) -> bool:
+    """Whether the planes still hold a mosaic, of this `period`."""
+    rows, columns = (min(length, _SEARCHED) // period * period for length in planes.shape)
+    if min(rows, columns) < 8 * period:
+        return False
+    top, left = (planes.shape[0] - rows) // 2, (planes.shape[1] - columns) // 2
+    middle = np.s_[:, top : top + rows, left : left + columns]
+    values = planes.channels[middle].astype(np.float64)
+    known = np.isfinite(values) & (True if planes.valid is None else planes.valid[middle])
+    values[~known] = np.nan
+    for axis in (1, 2):
+        # Signs, so that a few bright edges or hot pixels do not hide the pattern.
+        signs = np.nan_to_num(np.sign(values - np.roll(values, 1, axis)))
+        pattern = signs.reshape(4, -1, period, columns // period, period).mean(axis=(1, 3))
+        if pattern.var(axis=axis).mean() < _PATTERN_SHARE:
+            return False
+    return True
