@@ -22,6 +22,10 @@ class Scaling:
     offsets: Doubles  # one for each of `channels`
     units: Doubles
 
+    def working(self, values: Doubles) -> Doubles:
+        """Working values of a few `values`, shaped (one of `channels`, value)."""
+        return (values - self.offsets[:, np.newaxis]) / self.units[:, np.newaxis]
+
     def to_work(
         self, block: Array, valid: Flags | None, workers: int, out: Floats | None = None
     ) -> Floats:
@@ -72,6 +76,12 @@ class Curve:
         if self.slope:
             curve_kernel.stabilise(values, self.slope, self.least, workers)
 
+    def of(self, values: Doubles) -> Doubles:
+        """A few `values` after the curve."""
+        curved = np.clip(values, -1e30, 1e30).astype(np.float32, order="C")
+        self.apply(curved.reshape(1, 1, -1), 1)
+        return curved.astype(np.float64)
+
     def undo(self, values: Floats, workers: int) -> None:
         """Turn means of curved values (slice, row, column) into true values, in place."""
         table = self.bias, self.start, self.density
@@ -83,6 +93,10 @@ class CurvedScaling(Scaling):
     """The linear scaling and then a curve, for noise that follows intensity or is clipped."""
 
     curves: tuple[Curve, ...]  # one for each of `channels`
+
+    def working(self, values: Doubles) -> Doubles:
+        rows = zip(self.curves, super().working(values), strict=True)
+        return np.array([curve.of(row) for curve, row in rows])
 
     def to_work(
         self, block: Array, valid: Flags | None, workers: int, out: Floats | None = None

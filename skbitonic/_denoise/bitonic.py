@@ -1,16 +1,18 @@
 """The main denoiser."""
 
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from skbitonic._core import pipeline
+from skbitonic._core.arguments import check_choice
 from skbitonic._core.image import check_image
 from skbitonic._core.progress import reporting
 from skbitonic._core.scaling import Output
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
-from skbitonic._denoise.bitonic_plan import check_settings, make_plan
+from skbitonic._denoise.bitonic_plan import check_settings, for_sensor, make_plan
 from skbitonic._noise.model import Sigma, model_noise
 
 __all__ = ["denoise_bitonic"]
@@ -24,6 +26,7 @@ def denoise_bitonic(
     levels: int | None = None,
     percentile: float = 8,
     refine: int = 1,
+    noise: Literal["auto", "white", "sensor"] = "auto",
     data_range: float | None = None,
     mask: ArrayLike | None = None,
     spacing: Sequence[float] | None = None,
@@ -58,6 +61,11 @@ def denoise_bitonic(
         1 restores texture with a Wiener filter in sliding DCT blocks. 2 adds one on groups of
         similar patches within 11 pixels: slower and better. 0 or False is the published Bitonic
         MX and, with ``levels=1``, Bitonic X.
+    noise : {"auto", "white", "sensor"}, optional
+        "auto" follows what `estimate_noise` finds: correlation, photon noise and clipping. A plain
+        `sigma` is white noise, of which only clipping is looked for. "white" takes the noise to be
+        white, uniform and unclipped. "sensor" is the path of [1]_ for sRGB photographs, with black
+        at 0 and white at `data_range`: a higher threshold, and smoothing in linear light.
     data_range : float, optional
         The distance from black to white in the image's units, which steers the automatic
         settings. Measured by default.
@@ -80,12 +88,13 @@ def denoise_bitonic(
     Returns
     -------
     ndarray or dask array
-        The denoised image: float32 for float16 and float32 input, otherwise float64. It is not
-        clipped. A dask array gives a lazy one, after a bounded sample has been read for the plan.
+        The denoised image: float32 for float16 and float32 input, otherwise float64. It is kept
+        within the limits at which the noise was clipped, if any, and is otherwise not clipped. A
+        dask array gives a lazy one, after a bounded sample has been read for the plan.
 
     See Also
     --------
-    estimate_noise
+    estimate_noise, estimate_noise_map, denoise_bayer
 
     References
     ----------
@@ -106,10 +115,13 @@ def denoise_bitonic(
     checked = check_image(image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True)
     settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing)
     output, threads = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
+    kind = check_choice("noise", noise, ("auto", "white", "sensor"))
     with reporting(progress) as report:
-        noise = model_noise(checked, sigma, data_range)
-        if noise is None:
+        model = model_noise(checked, sigma, data_range, white=kind == "white")
+        if model is None:
             report(1)
             return pipeline.unfiltered(checked, output)
-        plan = make_plan(checked.shape, noise, settings, output)
-        return pipeline.run(checked, plan, noise.map, threads, report)
+        plan = make_plan(checked.shape, model, settings, output)
+        if kind == "sensor":
+            plan = for_sensor(plan, model, data_range)
+        return pipeline.run(checked, plan, model.map, threads, report)

@@ -10,9 +10,10 @@ from skbitonic._core import pyramid
 from skbitonic._core.arguments import check_integer, check_real
 from skbitonic._core.image import check_array
 from skbitonic._core.plan import Level, Plan, Refinement
-from skbitonic._core.scaling import Output
+from skbitonic._core.scaling import Output, Scaling
 from skbitonic._core.spectrum import BLOCK_SIDE
 from skbitonic._core.stages.bitonic import BitonicPass
+from skbitonic._core.stages.linear_light import LinearLight
 from skbitonic._core.stages.masks import MAX_RADIUS, MaskRule, automatic_radius, first_rule
 from skbitonic._core.stages.patch_wiener import PatchWiener
 from skbitonic._core.stages.sliding_dct import SlidingWiener
@@ -30,6 +31,9 @@ _PILOT_THRESHOLD = 3.7
 
 # The pilot's smaller windows leave this much more noise to the coarse levels, by number of axes.
 _PILOT_LEFTOVER = {2: 1.4, 3: 3.0}
+
+# Sensor noise is not the same everywhere, so the paper takes 5.5 deviations in place of 4.
+_SENSOR_THRESHOLD = 5.5 / 4
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,23 @@ def make_plan(shape: Shape, noise: NoiseModel, settings: Settings, output: Outpu
     else:
         levels, refinements = _pilot_levels(shape, noise, settings), _refinements(noise, settings)
     return Plan(noise.scaling, output, levels, refinements, noise.spike_limits)
+
+
+def for_sensor(plan: Plan, noise: NoiseModel, data_range: float | None) -> Plan:
+    """The plan with the changes of sections 2.4 and 2.5 for sRGB values.
+
+    Only the first pass meets enough noise for the gamma curve to bias its smoothing.
+    """
+    top, *coarser = plan.levels
+    assert isinstance(top.first, BitonicPass)
+    rule = top.first.rule
+    if noise.spectrum.variances is None:  # a measured spectrum has raised the threshold already
+        rule = replace(rule, threshold=rule.threshold * _SENSOR_THRESHOLD)
+    white = data_range or float(np.abs(noise.extent).max())
+    # A curved scaling has already allowed for the way the noise depends on intensity.
+    light = LinearLight.of(plan.scaling, white) if type(plan.scaling) is Scaling and white else None
+    first = replace(top.first, rule=rule, light=light)
+    return replace(plan, levels=(replace(top, first=first), *coarser))
 
 
 def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:

@@ -61,13 +61,6 @@ def make_curve(noise: ChannelNoise, offset: float, unit: float) -> Curve:
     return replace(plain, bias=bias, start=float(start), density=_DENSITY)
 
 
-def curved(curve: Curve, values: Doubles) -> Doubles:
-    """`values` after the curve."""
-    result = np.array(values, np.float32, order="C")
-    curve.apply(result.reshape(1, 1, -1), 1)
-    return result.astype(np.float64)
-
-
 def _dark(noise: ChannelNoise) -> float:
     """The intensity at which the variance reaches its floor."""
     return noise.level + (noise.floor - noise.sigma**2) / noise.gain
@@ -80,7 +73,7 @@ def _mean_curved(curve: Curve, noise: ChannelNoise, true: Doubles) -> Doubles:
         steps = np.linspace(-4.5, 4.5, points)
         weights = np.exp(-0.5 * steps**2)
         observed = centres[:, np.newaxis] + np.multiply.outer(deviations, steps)
-        return (curved(curve, np.clip(observed, *noise.limits)) * weights).sum(1) / weights.sum()
+        return (curve.of(np.clip(observed, *noise.limits)) * weights).sum(1) / weights.sum()
 
     means = with_normal(true, np.sqrt(noise.variance(true)), 91)
     if noise.gain:

@@ -1,6 +1,7 @@
 """Measure the noise of an image."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from skbitonic._core.arguments import check_flag, check_integer
 from skbitonic._core.image import check_array, check_image
 from skbitonic._core.sampling import Sample, take_sample
+from skbitonic._core.spectrum import dct_matrix
 from skbitonic._core.types import Doubles
 from skbitonic._noise.blocks import Blocks, cut_blocks
 from skbitonic._noise.correlation import Correlation, measure_correlation
@@ -91,7 +93,7 @@ def estimate_noise(
 
     Parameters
     ----------
-    image : array_like
+    image : array_like or dask array
         A signal, image or volume in any real dtype and units. It may hold NaN or be masked.
     channel_axis : int, optional
         The axis that holds channels, if any.
@@ -131,8 +133,9 @@ def estimate_noise(
     >>> round(estimate_noise(photons).gain[0])
     3
     """
-    checked = check_image(image, channel_axis, ndim=None, missing=True)
-    if check_flag("bayer", bayer):
+    bayer = check_flag("bayer", bayer)
+    checked = check_image(image, channel_axis, ndim=None, missing=True, lazy=not bayer)
+    if bayer:
         checked = split_mosaic(checked, "image")
     if checked.channels.size == 0:
         return NoiseEstimate((ChannelNoise(0.0),) * len(checked.channels))
@@ -189,3 +192,38 @@ def _with_correlation(
         gain, floor = noise.gain * factor**2, noise.floor * factor**2
         corrected[channel] = replace(noise, sigma=sigma * factor, gain=gain, floor=floor)
     return NoiseEstimate(tuple(corrected), correlation)
+
+
+def white_estimate(deviations: Iterable[float]) -> NoiseEstimate:
+    """White noise of one deviation for each channel."""
+    return NoiseEstimate(tuple(ChannelNoise(float(sigma)) for sigma in deviations))
+
+
+def with_limits(estimate: NoiseEstimate, sample: Sample) -> NoiseEstimate:
+    """White noise of given deviations, clipped wherever the sample shows that it is."""
+    values = Values.of(sample)
+    if not np.isfinite(values.piles).any():
+        return estimate
+    sigmas = np.array(estimate.channel_sigma)
+    limits = clipping_limits(values, cut_blocks(sample), sigmas)
+    found = []
+    for channel, (noise, (low, high)) in enumerate(zip(estimate._channels, limits, strict=True)):
+        # Steps as coarse as the noise are counts of photons, whose zeros are no clipping.
+        fine_steps = values.step(channel) < noise.sigma / 4
+        found.append(replace(noise, limits=(float(low), float(high))) if fine_steps else noise)
+    return NoiseEstimate(tuple(found))
+
+
+def for_channels(estimate: NoiseEstimate, count: int) -> NoiseEstimate:
+    """The estimate for an image of `count` channels. That of one channel serves any number."""
+    if len(estimate._channels) == count:
+        return estimate
+    if len(estimate._channels) != 1:
+        raise ValueError(
+            f"sigma was estimated on {len(estimate._channels)} channels, but the image has {count}"
+        )
+    correlation = estimate._correlation
+    if correlation is not None:
+        basis = tuple(map(tuple, dct_matrix(count).tolist()))
+        correlation = replace(correlation, basis=basis, variances=correlation.variances * count)
+    return NoiseEstimate(estimate._channels * count, correlation)

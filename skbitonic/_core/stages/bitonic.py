@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from skbitonic._core.grid import Grid
 from skbitonic._core.stages.anisotropic import blend, smooth_along
+from skbitonic._core.stages.linear_light import LinearLight
 from skbitonic._core.stages.masks import MaskRule, find_masks, opening_and_closing_errors
 from skbitonic._core.types import Flags, Floats, Shape
 
@@ -17,6 +18,8 @@ class BitonicPass:
 
     rule: MaskRule
     percentile: float
+    #: Smooth and blend in linear light (section 2.4). Ranks do not depend on the gamma curve.
+    light: LinearLight | None = None
 
     @property
     def margin(self) -> Shape:
@@ -36,5 +39,8 @@ class BitonicPass:
         errors = opening_and_closing_errors(masks, image, rule.threshold, self.percentile)
         del masks
         limit = ERROR_LIMIT * rule.threshold
+        if self.light is not None:
+            image, errors, noise = self.light.decode(grid, image, errors, noise)
         smoothed = smooth_along(grid, errors, normals, rule.gaussian, limit, noise, absent=absent)
-        return blend(grid, image, errors, smoothed)
+        blended = blend(grid, image, errors, smoothed)
+        return blended if self.light is None else self.light.encode(grid, blended)
