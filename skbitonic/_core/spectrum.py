@@ -19,6 +19,8 @@ class Spectrum:
     #: (row of `basis`, 8, 8): the variance of each coefficient of an orthonormal DCT over the last
     #: two axes. None is white noise of variance 1.
     variances: Doubles | None = None
+    #: The deviation of white noise that would leave as much after averaging.
+    coarse: float = 1.0
 
     def deviations(self) -> Doubles:
         """The deviation of each coefficient, shaped (row of `basis`, 64)."""

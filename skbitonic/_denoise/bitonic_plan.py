@@ -102,7 +102,9 @@ def for_sensor(plan: Plan, noise: NoiseModel, data_range: float | None) -> Plan:
 def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
     radius = settings.radius or automatic_radius(noise.strength, len(shape), settings.levels == 1)
     rule = first_rule(noise.strength, radius, settings.spacing)
-    return _levels(shape, rule, settings, leftover=1, second_passes=True)
+    # With no refinement to follow, the masks must take in the coarse part of correlated noise too.
+    rule = replace(rule, threshold=rule.threshold * noise.spectrum.coarse)
+    return _levels(shape, rule, settings, leftover=noise.spectrum.coarse, second_passes=True)
 
 
 def _pilot_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
@@ -118,7 +120,8 @@ def _pilot_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[
         rank_radius=max(radius // 2 if volume else radius - 1, 1),
         half_width=max(radius - 1, 1),
     )
-    leftover = _PILOT_LEFTOVER[len(shape)]
+    # Correlated noise that the masks took for detail is left as well, hence the power above 1.
+    leftover = _PILOT_LEFTOVER[len(shape)] * noise.spectrum.coarse**1.4
     return _levels(shape, rule, settings, leftover=leftover, second_passes=False)
 
 

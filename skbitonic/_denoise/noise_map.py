@@ -15,7 +15,7 @@ __all__ = ["estimate_noise_map"]
 _RADIUS, _PERCENTILE = 9, 6
 
 # The mean of the unscaled map over 1024 x 1024 pixels of white noise of deviation 1.
-_WHITE_RESPONSE = 3.0
+_WHITE_RESPONSE = 2.975
 
 
 def estimate_noise_map(

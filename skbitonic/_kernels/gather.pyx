@@ -9,6 +9,17 @@ cdef extern from *:
     const double LARGEST "1e15"
 
 
+cdef inline double repeats(
+    const float[:, ::1] out, Py_ssize_t block, Py_ssize_t step
+) noexcept nogil:
+    """The share of a block's values that equal the one `step` before."""
+    cdef Py_ssize_t k, pairs = out.shape[1] - step
+    cdef int tied = 0
+    for k in range(pairs):
+        tied += out[block, k] == out[block, k + step]
+    return <double>tied / max(pairs, 1)
+
+
 def blocks(
     const pixel_t[:, :, :] pixels, const Py_ssize_t[::1] tops, const Py_ssize_t[::1] lefts,
     Py_ssize_t height, Py_ssize_t width, double gain, float[:, ::1] out, double[::1] means,
@@ -16,28 +27,27 @@ def blocks(
 ):
     """One block for each slice of `pixels`, top and left, in that order.
 
-    A row of `out` is the block less its first pixel, times `gain`. `ties` counts the pixels that
-    equal the one before. A block with a pixel that is not finite gets zeros and a mean of NaN.
+    A row of `out` is the block less its first pixel, times `gain`. `ties` is the share of pixels
+    that repeat the one before or, if that is more, the one above. A block with a pixel that is not
+    finite gets zeros and a mean of NaN.
     """
-    cdef Py_ssize_t z, i, j, y, x, tied, block = 0
-    cdef double first, value, previous, total
+    cdef Py_ssize_t z, i, j, y, x, block = 0
+    cdef double first, value, total
     with nogil:
         for z in range(pixels.shape[0]):
             for i in range(tops.shape[0]):
                 for j in range(lefts.shape[0]):
-                    first = pixels[z, tops[i], lefts[j]]
-                    previous, total, tied = 0, 0, -1
+                    first, total = pixels[z, tops[i], lefts[j]], 0
                     for y in range(height):
                         for x in range(width):
                             value = pixels[z, tops[i] + y, lefts[j] + x] - first
                             total += value
-                            tied += value == previous
-                            previous = value
-                            out[block, y * width + x] = <float>min(
-                                max(value * gain, -LARGEST), LARGEST
-                            )
-                    means[block], ties[block] = first + total / (height * width), tied
+                            value = min(max(value * gain, -LARGEST), LARGEST)
+                            out[block, y * width + x] = <float>value
+                    means[block] = first + total / (height * width)
                     if not fabs(total) < 1e308:
                         means[block] = NAN
-                        out[block, :] = 0
+                        for x in range(height * width):
+                            out[block, x] = 0
+                    ties[block] = max(repeats(out, block, 1), repeats(out, block, width))
                     block += 1

@@ -69,7 +69,6 @@ def cut_blocks(sample: Sample) -> Blocks:
             break
     coefficients = product(values, _transform(shape))
     coarse, fine = band_energies(coefficients, shape)
-    ties /= max(math.prod(shape) - 1, 1)
     drawn = (ties > _SILENT_TIES) | ((ties > _EDGE_TIES) & (coarse > _EDGE_SLOPE * fine))
     noisy = whole & ~drawn
     # What little is left of a drawing is its corners and thin lines.

@@ -13,10 +13,10 @@ from skbitonic._core.sampling import Sample, take_sample
 from skbitonic._core.spectrum import dct_matrix
 from skbitonic._core.types import Doubles
 from skbitonic._noise.blocks import Blocks, cut_blocks
-from skbitonic._noise.correlation import Correlation, measure_correlation
-from skbitonic._noise.flat import white_variance
+from skbitonic._noise.correlation import Correlation, measure_correlation, plainly_white
+from skbitonic._noise.flat import quantiles, white_variance
 from skbitonic._noise.intensity import ChannelNoise, follow_intensity
-from skbitonic._noise.limits import Values, clipping_limits
+from skbitonic._noise.limits import Values, reached_piles
 from skbitonic._noise.mosaic import split_mosaic
 
 __all__ = ["NoiseEstimate", "estimate_noise"]
@@ -150,19 +150,36 @@ def measure(sample: Sample) -> NoiseEstimate:
     found = [ChannelNoise(float(sigma)) for sigma in np.sqrt(variances[:, 0]) * blocks.units]
     if not variances.any():
         return NoiseEstimate(tuple(found))
-    uniform = _with_correlation(sample, blocks, values, found)
-    # Compression ties the noise to the detail nearby more than to the intensity, and blurs limits.
-    if uniform._correlation is not None and uniform._correlation.compressed:
-        return uniform
+    limits = reached_piles(values, blocks, np.array([noise.sigma for noise in found]))
 
-    limits = clipping_limits(values, blocks, np.array([noise.sigma for noise in found]))
-    followed = follow_intensity(blocks, values, sample.extent, variances, limits)
-    followed = [new if old.sigma else old for old, new in zip(found, followed, strict=True)]
-    if not any(noise.gain or noise.clipped for noise in followed):
-        return uniform
-    if uniform.correlated:
-        return _with_correlation(sample, blocks, values, followed)
-    return NoiseEstimate(tuple(followed))
+    def by_intensity(white: bool) -> list[ChannelNoise]:
+        followed = follow_intensity(blocks, values, sample.extent, variances, limits, white)
+        return [new if old.sigma else old for old, new in zip(found, followed, strict=True)]
+
+    followed = by_intensity(white=True)
+    if len(followed) == 1 and plainly_white(blocks):
+        return NoiseEstimate(tuple(followed))
+    first = _with_correlation(sample, blocks, values, followed)
+    if first._correlation is None:
+        varies = any(noise.gain or noise.clipped for noise in followed)
+        return NoiseEstimate(tuple(followed)) if varies else first
+    # Compression ties the noise to the detail nearby more than to the intensity, and blurs limits.
+    if first._correlation.compressed:
+        if any(first.gain):
+            return _with_correlation(sample, blocks, values, found)
+        return replace(first, _channels=white_estimate(first.channel_sigma)._channels)
+
+    followed = by_intensity(white=False)
+    # The finest scale holds little of correlated noise and may show the picture instead. So a gain
+    # counts only if all channels agree on it; otherwise the coarse scale compares the channels.
+    if {np.sign(noise.gain) for noise in followed if noise.sigma} not in ({1}, {-1}):
+        coarse = np.sqrt(quantiles(blocks.coarse, blocks.noisy, 0.1)[0, :, 0]) * blocks.units
+        followed = [
+            ChannelNoise(float(sigma) if noise.sigma else 0.0, limits=noise.limits)
+            for sigma, noise in zip(coarse, followed, strict=True)
+        ]
+    again = _with_correlation(sample, blocks, values, followed)
+    return again if again.correlated else first
 
 
 def _with_correlation(
@@ -178,9 +195,6 @@ def _with_correlation(
         scales = np.sqrt([found[c].variance(blocks.means[c]) for c in channels])
         scales = np.maximum(scales, sigmas[:, np.newaxis] / 10)
     else:
-        # Within rounding the channels are alike, and their mean is then the grey of a JPEG.
-        if sigmas.max() < 2 * step and units.max() < 8 * units.min():
-            sigmas = np.full(len(sigmas), sigmas.mean())
         scales = sigmas[:, np.newaxis]
     basis = sample.principal_axes(channels, sigmas)
     factor, correlation = measure_correlation(
@@ -205,13 +219,12 @@ def with_limits(estimate: NoiseEstimate, sample: Sample) -> NoiseEstimate:
     if not np.isfinite(values.piles).any():
         return estimate
     sigmas = np.array(estimate.channel_sigma)
-    limits = clipping_limits(values, cut_blocks(sample), sigmas)
-    found = []
-    for channel, (noise, (low, high)) in enumerate(zip(estimate._channels, limits, strict=True)):
-        # Steps as coarse as the noise are counts of photons, whose zeros are no clipping.
-        fine_steps = values.step(channel) < noise.sigma / 4
-        found.append(replace(noise, limits=(float(low), float(high))) if fine_steps else noise)
-    return NoiseEstimate(tuple(found))
+    limits = reached_piles(values, cut_blocks(sample), sigmas)
+    for channel, side in np.argwhere(np.isfinite(limits)):
+        if not values.clips(channel, limits[channel, side], sigmas[channel]):
+            limits[channel, side] = math.copysign(math.inf, side - 0.5)
+    pairs = zip(estimate._channels, limits.tolist(), strict=True)
+    return NoiseEstimate(tuple(replace(noise, limits=(low, high)) for noise, (low, high) in pairs))
 
 
 def for_channels(estimate: NoiseEstimate, count: int) -> NoiseEstimate:

@@ -55,11 +55,16 @@ class _Bins:
 
 
 def follow_intensity(
-    blocks: Blocks, values: Values, extent: Doubles, variances: Doubles, limits: Doubles
+    blocks: Blocks,
+    values: Values,
+    extent: Doubles,
+    variances: Doubles,
+    limits: Doubles,
+    white: bool,
 ) -> list[ChannelNoise]:
     """The noise of each channel, given its `variances` (channel, 1) as if it were uniform."""
     units, origins = blocks.units[:, np.newaxis], extent[:, :1]
-    bins, index = _measure_bins(blocks, (blocks.means - origins) / units)
+    bins, index = _measure_bins(blocks, (blocks.means - origins) / units, white)
     counted: dict[int, ChannelNoise] = {}
     if np.isfinite(limits).any():
         limits = limits.copy()
@@ -67,11 +72,14 @@ def follow_intensity(
             limit, unit = float(limits[channel, side]), float(units[channel, 0])
             distances = np.abs(bins.means[channel] * unit + origins[channel] - limit)
             step = values.step(channel)
-            if _counts_from(bins, channel, distances / step, (step / unit) ** 2):
-                limits[channel, side] = math.copysign(math.inf, side - 0.5)
+            sigma = math.sqrt(bins.shares[channel] @ bins.variances[channel]) * unit
+            if counts := _counts_from(bins, channel, distances / step, (step / unit) ** 2):
                 gain, mean = -step if side else step, float(bins.shares[channel] @ distances)
                 level = limit + math.copysign(mean, gain)
                 counted[channel] = ChannelNoise(math.sqrt(step * mean), level, gain)
+            if counts or not values.clips(channel, limit, sigma):
+                limits[channel, side] = math.copysign(math.inf, side - 0.5)
+    if np.isfinite(limits).any():
         raw, bins = bins, _before_clipping(bins, (limits - origins) / units)
         kept = ((raw.variances + TINY) / (bins.variances + TINY)).ravel()[index]
         usable = blocks.noisy & (bins.weights > 0).ravel()[index]
@@ -91,7 +99,7 @@ def follow_intensity(
     return found
 
 
-def _measure_bins(blocks: Blocks, means: Doubles) -> tuple[_Bins, Indices]:
+def _measure_bins(blocks: Blocks, means: Doubles, white: bool) -> tuple[_Bins, Indices]:
     """The bins, and each block's place among them, flattened.
 
     Bins are spaced half by rank and half by value, so that a few bright cells get their own.
@@ -125,7 +133,7 @@ def _measure_bins(blocks: Blocks, means: Doubles) -> tuple[_Bins, Indices]:
     used = (total > 0.5) & (variances > 0)
     # Correlated noise is rough in every bin. Roughness beyond the others' is texture.
     usual = np.maximum(np.where(used & (total > 3), roughness, 1e6).min(axis=1, keepdims=True), 1)
-    texture = np.maximum(roughness / usual - 1, 0) / 2
+    texture = np.maximum(roughness / (1 if white else usual) - 1, 0) / 2
     errors = 2 / (blocks.fine_count * total) + _MODEL_ERROR**2 + texture**2
     centres = sums(weights * means).reshape(channels, -1) / total
     return _Bins(centres, variances, used / errors, sizes / sizes.sum(1, keepdims=True)), index
@@ -138,19 +146,25 @@ def _counts_from(bins: _Bins, channel: int, counts: Doubles, step_squared: float
     return bool(weights.any() and abs(weights @ ratios) < 0.2 and weights @ ratios**2 < 0.1)
 
 
+def clipped_normal(ends: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+    """The unclipped share, mean and variance of a standard normal clipped to `ends` (2, ...)."""
+    ends = np.clip(ends, -8, 8)
+    tails, heights = ndtr(ends), np.exp(-0.5 * ends**2) / math.sqrt(2 * math.pi)
+    inside = tails[1] - tails[0]
+    tails[1] = 1 - tails[1]
+    mean = (ends * tails).sum(axis=0) + heights[0] - heights[1]
+    square = (ends**2 * tails).sum(axis=0) + inside + ends[0] * heights[0] - ends[1] * heights[1]
+    return inside, mean, square - mean**2
+
+
 def _before_clipping(bins: _Bins, limits: Doubles) -> _Bins:
     """The normal distributions that have the bins' moments once they are clipped to `limits`."""
     means, deviations = bins.means, np.sqrt(bins.variances) + TINY
     bounds = limits.T[..., np.newaxis]
     for _ in range(10):
-        ends = np.clip((bounds - means) / deviations, -8, 8)
-        tails, heights = ndtr(ends), np.exp(-0.5 * ends**2) / math.sqrt(2 * math.pi)
-        inside = tails[1] - tails[0]
-        tails[1] = 1 - tails[1]
-        first = (ends * tails).sum(axis=0) + heights[0] - heights[1]
-        second = (ends**2 * tails).sum(axis=0) + inside + ends[0] * heights[0] - ends[1] * heights[1]
-        means = means + (bins.means - means - first * deviations) / np.maximum(inside, 0.3)
-        deviations = np.sqrt(bins.variances / np.maximum(second - first**2, 0.1)) + TINY
+        inside, shift, kept = clipped_normal((bounds - means) / deviations)
+        means = means + (bins.means - means - shift * deviations) / np.maximum(inside, 0.3)
+        deviations = np.sqrt(bins.variances / np.maximum(kept, 0.1)) + TINY
     weights = bins.weights * inside**2 * (inside > _UNCLIPPED)
     return _Bins(means, deviations**2, weights, bins.shares)
 

@@ -42,6 +42,14 @@ class Values:
                 np.copyto(pile, row[[0, -1]], where=row[[0, -1]] == row[[_PILE - 1, -_PILE]])
         return piles
 
+    def clips(self, channel: int, limit: float, sigma: float) -> bool:
+        """Whether a pile at `limit` is clipped noise, and not just the last of a few integers."""
+        row = self.ordered[channel]
+        others = row[row != limit]
+        nearest = others[0] if limit <= others[0] else others[-1]
+        heaped = len(row) - len(others) > 1.5 * np.count_nonzero(others == nearest)
+        return bool(heaped and self.step(channel) < sigma / 2)
+
     def step(self, channel: int) -> float:
         """The usual distance between neighbouring values: 1 for integers that fill their range."""
         gaps = np.diff(self.ordered[channel])
@@ -49,7 +57,7 @@ class Values:
         return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else 0.0
 
 
-def clipping_limits(values: Values, blocks: Blocks, deviations: Doubles) -> Doubles:
+def reached_piles(values: Values, blocks: Blocks, deviations: Doubles) -> Doubles:
     """The piles that noise of these `deviations` reaches, unlike padding or a clean highlight."""
     limits = values.piles.copy()
     variances = ((deviations / blocks.units) ** 2)[:, np.newaxis]

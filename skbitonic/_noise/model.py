@@ -23,7 +23,7 @@ from skbitonic._noise.estimate import (
     white_estimate,
     with_limits,
 )
-from skbitonic._noise.intensity import ChannelNoise
+from skbitonic._noise.intensity import ChannelNoise, clipped_normal
 
 Sigma: TypeAlias = ArrayLike | NoiseEstimate | None
 
@@ -36,6 +36,9 @@ _MAP_RATIO = 100
 
 # The frequencies that outlast a small window, where 1 is the highest along an axis.
 _AVERAGED = 0.5
+
+# From 0.5 to 1, this moves camera photographs by 0.01 dB and blurred noise by 0.2 dB.
+_WINDOW_SHARE = 0.55
 
 
 @dataclass(frozen=True)
@@ -131,20 +134,27 @@ def _scaling(
     units = equivalent * np.array([curve_unit(noise) for noise in noises])
     if not any(noise.gain or noise.clipped for noise in noises):
         return Scaling(channels, offsets, units)
+    for index, (noise, channel) in enumerate(zip(noises, channels, strict=True)):
+        if noise.clipped and not noise.gain:
+            # The filter meets what clipping has left of the noise, over the image's intensities.
+            met = (2 * sample.level[channel] + np.linspace(*sample.extent[channel], 5)) / 3
+            kept = clipped_normal(np.subtract.outer(noise.limits, met) / noise.sigma)[2]
+            units[index] *= math.sqrt(max(kept.mean(), 0.1))
     return CurvedScaling(channels, offsets, units, tuple(map(make_curve, noises, offsets, units)))
 
 
 def _coloured_spectrum(correlation: Correlation) -> tuple[Spectrum, float]:
-    """The spectrum in working units, and their size in deviations of a pixel.
+    """The spectrum in working units, and the size of those in deviations of a pixel.
 
-    The bitonic filter averages, and what survives averaging is the low frequencies. So the unit is
-    the deviation of the white noise that would match them.
+    A mask must span the differences between the pixels of a small window. Those lie between the
+    deviation of a pixel and that of white noise with the same low frequencies.
     """
-    variances = np.array(correlation.variances)
-    shape = (BLOCK_SIDE, BLOCK_SIDE)
-    low = float(variances[:, frequencies(shape) < _AVERAGED].mean(axis=1).max())
-    spectrum = Spectrum(np.array(correlation.basis), variances.reshape(-1, *shape) / low)
-    return spectrum, math.sqrt(low)
+    variances, shape = np.array(correlation.variances), (BLOCK_SIDE, BLOCK_SIDE)
+    low = math.sqrt(variances[:, frequencies(shape) < _AVERAGED].mean(axis=1).max())
+    pixel = math.sqrt(min(variances.mean(axis=1).max(), len(variances)))
+    unit = max(_WINDOW_SHARE * low, pixel)
+    table = variances.reshape(-1, *shape) / unit**2
+    return Spectrum(np.array(correlation.basis), table, low / unit), unit
 
 
 def _check_sigma(image: Image, sigma: Sigma) -> tuple[NoiseEstimate | None, Array | None]:
