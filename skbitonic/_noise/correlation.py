@@ -21,12 +21,12 @@ _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 2048
 
 # Each pair below is a ramp from "no" to "yes". Ratios are of deviations.
 # The 2nd centile of the blocks over their 25th. Pure noise gives 0.7 to 0.8, camera noise under a
-# picture 0.5 to 0.65, and grass, gravel and foliage at most 0.46.
+# picture mostly 0.5 to 0.7, and grass, gravel, foliage and tissue at most 0.43.
 # Few blocks show a sharp edge by chance, so the scatter over the root of their number is taken off.
-_SHARP_EDGE, _EDGE_SCATTER = (0.42, 0.54), 1.5
+_SHARP_EDGE, _EDGE_SCATTER = (0.45, 0.56), 1.5
 # The squared mean size of the low coefficients over their mean square. Noise is in all of them and
 # gives up to 2 / pi; straight edges and shading are in a few.
-_DENSE = (0.3, 0.42)
+_DENSE = (0.35, 0.45)
 # The low frequencies over the highest: at most 1.3 for white noise under smooth pictures.
 _COLOURED = (1.4, 1.8)
 # The last octave but one over the last. White noise under texture levels off; filtered noise falls.
@@ -34,15 +34,15 @@ _FALLING = (1.15, 1.3)
 
 # Lossy compression wipes the noise off flat parts and adds errors of its own at edges, so flat
 # blocks understate the damage. What they hide is taken to be this many steps between neighbouring
-# values, and this share of the noise that they show. These are the largest figures that kept 29
-# noise-free photographs, grainy ones aside, above 41 dB.
+# values, and this share of the noise that they show. Larger figures suit noisy photographs a
+# little better; these keep clean ones, which can look the same, above 41 dB.
 _COMPRESSION_ERROR, _HIDDEN_NOISE = 2.4, 0.7
 # Its signs. At the finest scale little but rounding is left (in steps), in colour or in grey:
 _BARE_COLOUR, _BARE_GREY = (0.8, 0.45), (2.0, 1.2)
 # the low frequencies stand far above that,
 _STEEP = (2.0, 3.0)
 # and it is worth acting on if half of the picture is not far above the noise (10th over 50th).
-_MOSTLY_QUIET = (0.12, 0.35)
+_MOSTLY_QUIET = (0.12, 0.3)
 
 # Beyond this many times the error, a higher floor under the spectrum removes only detail.
 _HIGHEST_FLOOR = 7.5

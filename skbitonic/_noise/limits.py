@@ -47,7 +47,8 @@ class Values:
         row = self.ordered[channel]
         others = row[row != limit]
         nearest = others[0] if limit <= others[0] else others[-1]
-        heaped = len(row) - len(others) > 1.5 * np.count_nonzero(others == nearest)
+        pile = len(row) - len(others)
+        heaped = pile - 2 * pile**0.5 > np.count_nonzero(others == nearest)
         return bool(heaped and self.step(channel) < sigma / 2)
 
     def step(self, channel: int) -> float:

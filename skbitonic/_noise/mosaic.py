@@ -32,11 +32,11 @@ def split_mosaic(mosaic: Image, name: str) -> Image:
 
 def split_sites(mosaic: Array) -> Array:
     """(4, rows, columns). An odd side is completed with the nearest sites of the same colour."""
-    if any(length % 2 for length in mosaic.shape) and mosaic.size:
+    if mosaic.size == 0:
+        return np.empty((4, *((length + 1) // 2 for length in mosaic.shape)), mosaic.dtype)
+    if any(length % 2 for length in mosaic.shape):
         mosaic = np.pad(mosaic, [(0, length % 2) for length in mosaic.shape], mode="reflect")
-    return np.stack([mosaic[y::2, x::2] for y, x in np.ndindex(2, 2)]) if mosaic.size else (
-        np.empty((4, *((length + 1) // 2 for length in mosaic.shape)), mosaic.dtype)
-    )
+    return np.stack([mosaic[y::2, x::2] for y, x in np.ndindex(2, 2)])
 
 
 def join_sites(planes: Array, shape: tuple[int, ...]) -> Array:

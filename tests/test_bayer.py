@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from skimage import data
+
+import skbitonic
+
+RGGB = [[0, 1], [1, 2]]
+QUAD = np.kron(RGGB, np.ones((2, 2), int))
+X_TRANS = [
+    [1, 1, 0, 1, 1, 2],
+    [1, 1, 2, 1, 1, 0],
+    [2, 0, 1, 0, 2, 1],
+    [1, 1, 2, 1, 1, 0],
+    [1, 1, 0, 1, 1, 2],
+    [0, 2, 1, 2, 0, 1],
+]
+GAIN, BLACK = 40, 512
+
+
+def expose(pattern=RGGB):
+    """A mosaic with 100 photons at white and 2 of read noise, and its true values."""
+    rng = np.random.default_rng(0)
+    scene = (data.astronaut()[100:420, 60:380] / 255) ** 2.2 * [60, 100, 70]
+    rows, columns = np.indices(scene.shape[:2])
+    light = scene[rows, columns, np.array(pattern)[rows % len(pattern), columns % len(pattern)]]
+    raw = BLACK + GAIN * (rng.poisson(light) + rng.normal(0, 2, light.shape))
+    return raw.round().astype(np.uint16), BLACK + GAIN * light
+
+
+RAW, TRUE = expose()
+
+
+def denoise(raw, sigma=None, **options):
+    return skbitonic.denoise_bayer(raw, sigma, preserve_range=True, **options)
+
+
+@pytest.mark.parametrize("black_level", [None, BLACK, [BLACK] * 4])
+@pytest.mark.parametrize("part", [np.s_[:, :], np.s_[1:, :], np.s_[1:-1, 1:]])
+def test_any_phase_and_size_gains_and_keeps_the_shadows(part, black_level):
+    raw, true = RAW[part], TRUE[part]
+    error = denoise(raw, black_level=black_level) - true
+    assert 20 * np.log10(np.std(raw - true) / np.std(error)) > 6
+    assert abs(error[true < BLACK + 2 * GAIN].mean()) < 0.001 * 100 * GAIN
+
+
+def test_the_sites_are_the_channels_of_one_image():
+    sites = np.stack([RAW[y::2, x::2] for y, x in np.ndindex(2, 2)])
+    sigmas = [150, 200, 200, 170]
+    expected = skbitonic.denoise_bitonic(sites, sigmas, channel_axis=0)
+    np.testing.assert_array_equal(skbitonic.denoise_bayer(RAW, sigmas)[1::2, ::2], expected[2])
+
+
+def test_an_estimate_gives_the_blind_result():
+    found = skbitonic.estimate_noise(RAW, bayer=True)
+    assert found.gain == pytest.approx((GAIN,) * 4, rel=0.2)
+    np.testing.assert_array_equal(denoise(RAW, found), denoise(RAW))
+
+
+def test_a_map_and_a_mask():
+    sigma = np.sqrt(GAIN * (TRUE - BLACK) + (2 * GAIN) ** 2)
+    raw = RAW.copy()
+    raw[::31, ::17] = 65535
+    mask = raw < 65535
+    result = denoise(raw, sigma, mask=mask)
+    assert np.all(result[~mask] == 65535)
+    assert np.std((result - TRUE)[mask]) < np.std(RAW - TRUE) / 2
+
+
+@pytest.mark.parametrize("shape", [(0, 4), (2, 2), (3, 2), (5, 7)])
+def test_tiny_mosaics(shape):
+    raw = RAW[: shape[0], : shape[1]]
+    result = denoise(raw)
+    assert result.shape == shape
+    assert np.all(np.abs(result - raw) <= np.ptp(RAW))
+    np.testing.assert_array_equal(denoise(raw, 0), raw)
+
+
+def test_flat_colour_is_unchanged():
+    raw = np.tile(np.uint16([[600, 900], [901, 512]]), (20, 20))[:-1]
+    np.testing.assert_array_equal(denoise(raw), raw)
+
+
+@pytest.mark.parametrize(
+    ("mosaic", "options", "message"),
+    [
+        (expose(X_TRANS)[0], {}, "like X-Trans"),
+        (expose(QUAD)[0], {}, "like a quad Bayer"),
+        (np.zeros((8, 8, 3)), {}, "for a demosaiced image use denoise_bitonic"),
+        (np.zeros((8, 8, 3)), {"channel_axis": -1}, "no channels"),
+        (np.zeros((1, 8)), {}, "at least 2 pixels"),
+        (RAW, {"black_level": [1, 2, 3]}, "black_level must be"),
+        (RAW, {"black_level": np.nan}, "black_level must be"),
+        (RAW, {"sigma": [1, 2, 3]}, "each of the 4 sites"),
+        (RAW, {"sigma": -1}, "sigma must be finite"),
+        (RAW, {"noise": "sensor"}, "noise must be"),
+    ],
+)
+def test_refusals(mosaic, options, message):
+    with pytest.raises(ValueError, match=message):
+        skbitonic.denoise_bayer(mosaic, **options)
+
+
+def test_the_round_trip_with_rawpy(tmp_path):
+    rawpy, tifffile = pytest.importorskip("rawpy"), pytest.importorskip("tifffile")
+
+    def write_dng(name, values):
+        tags = [
+            (33421, "H", 2, (2, 2)),  # CFARepeatPatternDim
+            (33422, "B", 4, (0, 1, 1, 2)),  # CFAPattern
+            (50706, "B", 4, (1, 4, 0, 0)),  # DNGVersion
+            (50714, "H", 1, BLACK),  # BlackLevel
+            (50717, "H", 1, BLACK + 100 * GAIN),  # WhiteLevel
+        ]
+        tifffile.imwrite(tmp_path / name, values, photometric="cfa", extratags=tags, metadata=None)
+        return str(tmp_path / name)
+
+    def develop(path, clean_first):
+        with rawpy.imread(path) as raw:
+            if clean_first:  # the recipe in doc/noise.md
+                mosaic = raw.raw_image_visible
+                black = np.take(raw.black_level_per_channel, raw.raw_colors_visible[:2, :2])
+                clean = skbitonic.denoise_bayer(mosaic, black_level=black, preserve_range=True)
+                mosaic[...] = np.clip(np.rint(clean), 0, raw.white_level)
+            return raw.postprocess(no_auto_bright=True).astype(float)
+
+    true = develop(write_dng("true.dng", TRUE.round().astype(np.uint16)), False)
+    noisy, clean = (develop(write_dng("noisy.dng", RAW), first) for first in (False, True))
+    assert np.std(clean - true) < np.std(noisy - true) / 2
