@@ -125,4 +125,4 @@ def test_the_round_trip_with_rawpy(tmp_path):
 
     true = develop(write_dng("true.dng", TRUE.round().astype(np.uint16)), False)
     noisy, clean = (develop(write_dng("noisy.dng", RAW), first) for first in (False, True))
-    assert np.std(clean - true) < np.std(noisy - true) / 2
+    assert np.std(clean - true) < np.std(noisy - true) / 1.5

@@ -109,7 +109,7 @@ def test_clean_edges_are_not_noise(image):
     [
         (np.s_[:, :131], 0),
         (np.s_[:, 30:], 128),
-        (GREY > 150, 150),
+        (GREY + 10 * normal(GREY.shape) > 150, 150),
         (normal(GREY.shape, 1) > 2.3, 1e7),
         (normal(GREY.shape, 1) > 2, 500),
         (normal(GREY.shape, 1) > 1.3, np.nan),
@@ -186,7 +186,10 @@ def test_a_pickled_estimate_gives_the_blind_result(kind, noise):
 
 def test_an_estimate_is_immutable_and_readable():
     found = estimate_noise(KINDS["clipped"][..., 0])
-    assert repr(found) == f"NoiseEstimate(sigma={found.sigma:.4g}, limits=((0, 255)), correlated=False)"
+    assert (
+        repr(found)
+        == f"NoiseEstimate(sigma={found.sigma:.4g}, limits=((0, 255)), correlated=False)"
+    )
     with pytest.raises(dataclasses.FrozenInstanceError):
         found.sigma = 1
 

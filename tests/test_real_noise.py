@@ -70,7 +70,9 @@ def test_blind_is_as_good_as_told(rng, refine):
     assert psnr(denoise(noisy, refine=refine)) > psnr(denoise(noisy, 0.1, refine=refine)) - 0.05
 
 
-@pytest.mark.parametrize("name", ["astronaut", "coffee", "immunohistochemistry", "camera", "gravel"])
+@pytest.mark.parametrize(
+    "name", ["astronaut", "coffee", "immunohistochemistry", "camera", "gravel"]
+)
 def test_clean_photographs_are_left_alone(name):
     photo = getattr(data, name)()
     result = denoise_bitonic(photo, channel_axis=-1 if photo.ndim == 3 else None)

@@ -16,7 +16,7 @@ from skbitonic._core.workers import check_workers
 from skbitonic._denoise.bitonic_plan import check_settings, make_plan
 from skbitonic._noise.estimate import NoiseEstimate
 from skbitonic._noise.model import Sigma, check_deviations, model_noise
-from skbitonic._noise.mosaic import join_sites, split_mosaic, split_sites
+from skbitonic._noise.mosaic import check_mosaic_shape, join_sites, split_mosaic, split_sites
 
 __all__ = ["denoise_bayer"]
 
@@ -104,6 +104,7 @@ def denoise_bayer(
     >>> bool(np.std(clean - light) < np.std(raw - light) / 2)
     True
     """
+    check_mosaic_shape(check_array("mosaic", mosaic, lazy=True).shape, channel_axis, "mosaic")
     whole = check_image(mosaic, channel_axis, ndim=None, missing=True, mask=mask, name="mosaic")
     planes = split_mosaic(whole, "mosaic")
     settings = check_settings(2, radius, levels, percentile, refine, None)

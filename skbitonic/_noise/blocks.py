@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from skbitonic._core.sampling import Sample
 from skbitonic._core.scaling import readable
@@ -63,7 +64,8 @@ def cut_blocks(sample: Sample) -> Blocks:
 
     for side in (BLOCK_SIDE, 4, 2, 1):
         shape = _block_shape(window[-2:], side)
-        values, means, ties = _gather(pixels, window[-2:], shape, units)
+        tops, lefts = map(_starts, pixels.shape[-2:], window[-2:], shape)
+        values, means, ties = _gather(pixels, tops, lefts, shape, units)
         whole = np.isfinite(means)
         if np.all(whole.mean(axis=1)[sample.varying] >= _WHOLE_SHARE):
             break
@@ -74,6 +76,11 @@ def cut_blocks(sample: Sample) -> Blocks:
     # What little is left of a drawing is its corners and thin lines.
     edges = drawn & (coarse > _EDGE_SLOPE * fine)
     noisy[3 * noisy.sum(axis=1) < edges.sum(axis=1)] = False
+    # A block beside a constant one may be partly padding, which would pass for faint noise.
+    constant = (whole & (ties == 1)).reshape(-1, len(tops), len(lefts))
+    if constant.any() and shape[0] * shape[1] > 16:
+        inland = noisy & ~ndimage.maximum_filter(constant, (1, 3, 3)).reshape(noisy.shape)
+        noisy = np.where(4 * inland.sum(1, keepdims=True) > noisy.sum(1, keepdims=True), inland, noisy)
     means[~whole] = 0
     return Blocks(shape, units, coefficients, means, coarse, fine, whole, noisy)
 
@@ -88,9 +95,8 @@ def _block_shape(window: Shape, side: int) -> Shape:
 
 
 def _gather(
-    pixels: Array, window: Shape, shape: Shape, units: Doubles
+    pixels: Array, tops: Indices, lefts: Indices, shape: Shape, units: Doubles
 ) -> tuple[Floats, Doubles, Doubles]:
-    tops, lefts = map(_starts, pixels.shape[-2:], window, shape)
     count = (len(pixels), pixels.shape[1] * len(tops) * len(lefts))
     values, means, ties = np.empty((*count, math.prod(shape)), np.float32), *np.empty((2, *count))
     for channel, unit in enumerate(units):

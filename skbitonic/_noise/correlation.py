@@ -148,7 +148,9 @@ def _flat_spectrum(
     edge = np.sqrt(edge) - _EDGE_SCATTER / math.sqrt(len(squares))
     band = (frequency > 0.13) & (frequency <= 0.5)
     magnitudes = np.sqrt(squares[..., band]).mean(axis=-1, dtype=np.float64).T
-    dense = weighted_mean(magnitudes, weights) ** 2 / (spectrum[:, band].mean(1, keepdims=True) + TINY)
+    dense = weighted_mean(magnitudes, weights) ** 2 / (
+        spectrum[:, band].mean(1, keepdims=True) + TINY
+    )
     dense = ramp(dense, *_DENSE)
     trust = ramp(edge, *_SHARP_EDGE) * ramp(steepness, *_COLOURED)
     trust *= ramp(np.sqrt(high / top), *_FALLING) * dense
@@ -156,7 +158,9 @@ def _flat_spectrum(
     return spectrum, trust, float((ramp(steepness, *_STEEP) * quiet * dense)[0, 0])
 
 
-def _floor_for(squares: Floats, variances: Doubles, error: float, top: float) -> tuple[Doubles, float]:
+def _floor_for(
+    squares: Floats, variances: Doubles, error: float, top: float
+) -> tuple[Doubles, float]:
     """The floor under `variances` at which filtering removes `error` more (Morozov's principle).
 
     A soft picture loses nothing to a high floor. A sharp one soon would, and gets a low one. Also

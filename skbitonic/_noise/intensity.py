@@ -192,4 +192,6 @@ def _fit_lines(bins: _Bins, spans: Doubles) -> list[Doubles | None]:
     floor = np.maximum(middle + slope * (np.where(slope > 0, 0, spans) - centre), lowest / 4)
     variance = middle + slope * (level - centre)
     lines = np.hstack([variance, level, slope, np.minimum(floor, variance)])
-    return [line if ok else None for line, ok in zip(lines, (real & (variance > 0))[:, 0], strict=True)]
+    return [
+        line if ok else None for line, ok in zip(lines, (real & (variance > 0))[:, 0], strict=True)
+    ]

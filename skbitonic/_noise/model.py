@@ -82,7 +82,10 @@ def model_noise(
         unit = max(float(np.quantile(sampled, 0.05)), float(sampled.max()) / _MAP_RATIO)
         if unit == 0:
             return None
-        estimate, typical = white_estimate([unit] * len(sample.channels)), float(np.median(sampled)) / unit
+        estimate, typical = (
+            white_estimate([unit] * len(sample.channels)),
+            float(np.median(sampled)) / unit,
+        )
         noise_map = _in_units(noise_map, unit)
     elif not (white or isinstance(sigma, NoiseEstimate)):
         estimate = with_limits(estimate, sample)
@@ -92,7 +95,9 @@ def model_noise(
     # A channel without noise, such as alpha, would only dilute the grey image.
     wanted = np.array(estimate.channel_sigma) > 0
     varying = wanted & sample.varying
-    channels = np.flatnonzero(varying if sample.varying.any() and not estimate.correlated else wanted)
+    channels = np.flatnonzero(
+        varying if sample.varying.any() and not estimate.correlated else wanted
+    )
     if len(channels) == 0:
         return None
     noises = [estimate._channels[channel] for channel in channels]

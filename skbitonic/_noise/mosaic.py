@@ -3,25 +3,31 @@
 import numpy as np
 
 from skbitonic._core.image import Image
-from skbitonic._core.types import Array
+from skbitonic._core.types import Array, Shape
 
 # Of the four planes' middle, this many rows and columns are searched for a larger pattern.
 _SEARCHED = 96
 
-# A pattern that explains this share of the fine detail along both axes is a filter array.
-_PATTERN_SHARE = 0.3
+# A pattern that explains this share of the fine detail along both axes is a filter array. Scenes
+# give under 0.003.
+_PATTERN_SHARE = 0.03
 
 _OTHER_MOSAICS = {2: "4 x 4 pixels, like a quad Bayer array", 3: "6 x 6 pixels, like X-Trans"}
 
 
-def split_mosaic(mosaic: Image, name: str) -> Image:
-    """The four sites, row by row, as channels. Refuses what is plainly no 2 x 2 mosaic."""
-    if mosaic.ndim != 2 or mosaic.channel_axis is not None or 1 in mosaic.shape:
-        shape = mosaic.to_caller(mosaic.channels).shape
+def check_mosaic_shape(shape: Shape, channel_axis: int | None, name: str) -> None:
+    """Refuse an array that cannot be a mosaic."""
+    if len(shape) != 2 or channel_axis is not None or 1 in shape:
         raise ValueError(
             f"{name} must be a 2 x 2 mosaic: two axes of at least 2 pixels and no channels, got "
-            f"shape {shape}; for a demosaiced image use denoise_bitonic"
+            f"shape {shape} with channel_axis={channel_axis}; for a demosaiced image use "
+            "denoise_bitonic"
         )
+
+
+def split_mosaic(mosaic: Image, name: str) -> Image:
+    """The four sites, row by row, as channels. Refuses what is plainly no 2 x 2 mosaic."""
+    check_mosaic_shape(mosaic.to_caller(mosaic.channels).shape, mosaic.channel_axis, name)
     valid = None if mosaic.valid is None else split_sites(mosaic.valid[0])
     planes = Image(split_sites(mosaic.channels[0]), 0, valid)
     for period, description in _OTHER_MOSAICS.items():
@@ -39,7 +45,7 @@ def split_sites(mosaic: Array) -> Array:
     return np.stack([mosaic[y::2, x::2] for y, x in np.ndindex(2, 2)])
 
 
-def join_sites(planes: Array, shape: tuple[int, ...]) -> Array:
+def join_sites(planes: Array, shape: Shape) -> Array:
     """The inverse of `split_sites`."""
     mosaic = np.empty(shape, planes.dtype)
     for plane, (y, x) in zip(planes, np.ndindex(2, 2), strict=True):
@@ -62,6 +68,7 @@ def _repeats(planes: Image, period: int) -> bool:
         # Signs, so that a few bright edges or hot pixels do not hide the pattern.
         signs = np.nan_to_num(np.sign(values - np.roll(values, 1, axis)))
         pattern = signs.reshape(4, -1, period, columns // period, period).mean(axis=(1, 3))
-        if pattern.var(axis=axis).mean() < _PATTERN_SHARE:
+        chance = period**2 / (rows * columns)
+        if pattern.var(axis=axis).mean() < _PATTERN_SHARE + 5 * chance:
             return False
     return True
