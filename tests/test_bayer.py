@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 from skimage import data
 
 import skbitonic
@@ -40,14 +41,17 @@ def test_any_phase_and_size_gains_and_keeps_the_shadows(part, black_level):
     raw, true = RAW[part], TRUE[part]
     error = denoise(raw, black_level=black_level) - true
     assert 20 * np.log10(np.std(raw - true) / np.std(error)) > 6
-    assert abs(error[true < BLACK + 2 * GAIN].mean()) < 0.001 * 100 * GAIN
+    shadows = ndimage.uniform_filter(true, 10) < BLACK + 5 * GAIN
+    assert abs(error[shadows].mean()) < 0.001 * 100 * GAIN
 
 
 def test_the_sites_are_the_channels_of_one_image():
     sites = np.stack([RAW[y::2, x::2] for y, x in np.ndindex(2, 2)])
     sigmas = [150, 200, 200, 170]
-    expected = skbitonic.denoise_bitonic(sites, sigmas, channel_axis=0)
-    np.testing.assert_array_equal(skbitonic.denoise_bayer(RAW, sigmas)[1::2, ::2], expected[2])
+    expected = skbitonic.denoise_bitonic(sites, sigmas, refine=0, channel_axis=0)
+    np.testing.assert_array_equal(
+        skbitonic.denoise_bayer(RAW, sigmas, refine=0)[1::2, ::2], expected[2]
+    )
 
 
 def test_an_estimate_gives_the_blind_result():

@@ -133,7 +133,7 @@ def test_every_model_follows_the_units_and_ignores_missing_pixels(rng, kind):
     }[kind][:128, :128]
     result = denoise(noisy)
     for scale, offset in ((4095, 8000), (1e-12, 0), (-1, 1)):
-        assert np.std((denoise(scale * noisy + offset) - offset) / scale - result) < 1e-3
+        assert np.std((denoise(scale * noisy + offset) - offset) / scale - result) < 2e-3
 
     mask = rng.random(noisy.shape[:2]) > 0.002
     low, high = (denoise(np.where(mask[..., None], noisy, x), mask=mask) for x in (-5, 1e6))

@@ -80,7 +80,9 @@ def cut_blocks(sample: Sample) -> Blocks:
     constant = (whole & (ties == 1)).reshape(-1, len(tops), len(lefts))
     if constant.any() and shape[0] * shape[1] > 16:
         inland = noisy & ~ndimage.maximum_filter(constant, (1, 3, 3)).reshape(noisy.shape)
-        noisy = np.where(4 * inland.sum(1, keepdims=True) > noisy.sum(1, keepdims=True), inland, noisy)
+        noisy = np.where(
+            4 * inland.sum(1, keepdims=True) > noisy.sum(1, keepdims=True), inland, noisy
+        )
     means[~whole] = 0
     return Blocks(shape, units, coefficients, means, coarse, fine, whole, noisy)
 

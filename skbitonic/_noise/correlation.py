@@ -100,10 +100,10 @@ def measure_correlation(
     if len(white) > 1:
         variances[0] = np.maximum(variances[0], variances[1:].min(axis=0))
     if not trust.any() and compressed == 0:
-        others = float(white[1:].mean() if len(white) > 1 else white[0, 0])
+        others = float(white[len(white) // 2 :].mean())  # the mixes with the least detail
         is_flat = weighted_mean(coarse[:1], flat[:1])[0, 0] < white[0, 0]
         if white[0, 0] <= others * (1.25 if is_flat else 1.6) ** 2:
-            return math.sqrt(min(others, white.mean())) or 1.0, None
+            return math.sqrt(min(others, white.mean(), 1)) or 1.0, None
 
     # Errors that cannot be seen in flat blocks have no known spectrum; a floor stands for them.
     steps = compressed * _COMPRESSION_ERROR * step

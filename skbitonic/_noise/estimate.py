@@ -161,8 +161,9 @@ def measure(sample: Sample) -> NoiseEstimate:
         return NoiseEstimate(tuple(followed))
     first = _with_correlation(sample, blocks, values, followed)
     if first._correlation is None:
-        varies = any(noise.gain or noise.clipped for noise in followed)
-        return NoiseEstimate(tuple(followed)) if varies else first
+        # The other scales understate clipped noise, and cannot improve on counted photons.
+        settled = any(noise.clipped or (noise.gain and not noise.floor) for noise in followed)
+        return NoiseEstimate(tuple(followed)) if settled else first
     # Compression ties the noise to the detail nearby more than to the intensity, and blurs limits.
     if first._correlation.compressed:
         if any(first.gain):

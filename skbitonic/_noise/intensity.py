@@ -174,11 +174,16 @@ def _fit_lines(bins: _Bins, spans: Doubles) -> list[Doubles | None]:
     used = bins.weights > 0
     scale = np.where(used, bins.variances, 0).max(axis=1, keepdims=True) + TINY
     weights = bins.weights / np.maximum(bins.variances / scale, 1e-12) ** 2
-    centre, middle = weighted_mean(bins.means, weights), weighted_mean(bins.variances, weights)
-    offsets = bins.means - centre
-    leverage = (weights * offsets**2).sum(axis=1, keepdims=True) + TINY
-    slope = (weights * offsets * bins.variances).sum(axis=1, keepdims=True) / leverage
-    fitted = middle + slope * offsets
+    plain = weights
+    for _ in range(3):
+        centre, middle = weighted_mean(bins.means, weights), weighted_mean(bins.variances, weights)
+        offsets = bins.means - centre
+        leverage = (weights * offsets**2).sum(axis=1, keepdims=True) + TINY
+        slope = (weights * offsets * bins.variances).sum(axis=1, keepdims=True) / leverage
+        fitted = middle + slope * offsets
+        # Texture only ever adds, so the line belongs under the bins, not through them.
+        above = np.maximum(bins.variances - fitted, 0) / np.maximum(bins.variances, TINY)
+        weights = plain / (1 + bins.weights * above**2 / 4)
     count = used.sum(axis=1, keepdims=True)
     misfit = (weights * ((bins.variances - fitted) / scale) ** 2).sum(axis=1, keepdims=True)
     error = scale * np.sqrt(np.maximum(misfit / np.maximum(count - 2, 1), 1) / leverage)
