@@ -63,7 +63,7 @@ class Correlation:
 def plainly_white(blocks: Blocks) -> bool:
     """Whether a quarter of the blocks are too level for neighbours to share their noise."""
     level = blocks.noisy & (blocks.coarse < 1.2 * blocks.fine)
-    return 4 * np.count_nonzero(level) > np.count_nonzero(blocks.noisy)
+    return bool(4 * level.sum() > blocks.noisy.sum())
 
 
 def measure_correlation(
@@ -81,7 +81,7 @@ def measure_correlation(
     if len(chosen) > _MOST_BLOCKS:
         chosen = chosen[np.arange(_MOST_BLOCKS) * len(chosen) // _MOST_BLOCKS]
     mixed = blocks.coefficients[channels, chosen[:, np.newaxis]]  # (block, channel, frequency)
-    scales = np.broadcast_to(scales, (len(channels), len(used)))[:, chosen]
+    scales = np.broadcast_to(scales, (len(channels), blocks.noisy.shape[1]))[:, chosen]
     if len(channels) > 1:
         mixed = (basis / scales.T[:, np.newaxis]).astype(np.float32) @ mixed
     else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from skbitonic._core.types import Doubles, Indices
+from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._noise.blocks import Blocks
 from skbitonic._noise.flat import FLAT, TINY, below, weighted_mean, white_variance
 from skbitonic._noise.limits import Values
@@ -114,7 +114,7 @@ def _measure_bins(blocks: Blocks, means: Doubles, white: bool) -> tuple[_Bins, I
     bin_of_cell = ((ranks + np.arange(256) / 256) * (count / 2)).astype(np.intp)
     index = (bin_of_cell + count * np.arange(channels)[:, np.newaxis]).ravel()[cells]
 
-    def sums(terms: Doubles) -> Doubles:
+    def sums(terms: Array) -> Array:
         return np.bincount(index.ravel(), terms.ravel(), channels * count)
 
     sizes = sums(blocks.noisy) + TINY

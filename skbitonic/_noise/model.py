@@ -142,7 +142,8 @@ def _scaling(
     for index, (noise, channel) in enumerate(zip(noises, channels, strict=True)):
         if noise.clipped and not noise.gain:
             # The filter meets what clipping has left of the noise, over the image's intensities.
-            met = (2 * sample.level[channel] + np.linspace(*sample.extent[channel], 5)) / 3
+            low, high = sample.extent[channel]
+            met = (2 * sample.level[channel] + np.linspace(low, high, 5)) / 3
             kept = clipped_normal(np.subtract.outer(noise.limits, met) / noise.sigma)[2]
             units[index] *= math.sqrt(max(kept.mean(), 0.1))
     return CurvedScaling(channels, offsets, units, tuple(map(make_curve, noises, offsets, units)))
