@@ -97,6 +97,13 @@ def test_volume_beats_its_slices():
     assert decibels(denoise_bitonic(noisy, 0.25) - clean, slices - clean) > 1.5
 
 
+@pytest.mark.parametrize("refine", [0, 1, 2])
+def test_single_slice_is_as_good_as_an_image(refine):
+    clean, noisy = scene((96, 96))
+    volume, image = (denoise_bitonic(x, 1, refine=refine) - clean for x in (noisy, noisy[0]))
+    assert decibels(image, volume) < (0.4 if refine == 2 else 0.2)  # its patches are 3 x 3
+
+
 def test_spacing_follows_thick_slices():
     clean = ndimage.gaussian_filter(data.binary_blobs(64, 0.2, 3, rng=0).astype(float), 1.5)[::4]
     noisy = noisy_copy(clean, 0.25)

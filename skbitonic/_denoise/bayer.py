@@ -22,7 +22,8 @@ from skbitonic._noise.mosaic import check_mosaic_shape, join_sites, split_mosaic
 
 __all__ = ["denoise_bayer"]
 
-# It gains 0.2 dB on mosaics of smooth photographs at 100 photons, and 0.7 dB on textured ones.
+# It gains 0.2 dB on mosaics of smooth photographs at 100 photons, and 0.7 dB on textured ones. It
+# about cancels _WARY_OF_COLOUR of the sliding DCT.
 _ALIASED = 0.75
 
 

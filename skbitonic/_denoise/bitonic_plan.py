@@ -32,6 +32,9 @@ _PILOT_THRESHOLD = 3.7
 # The pilot's smaller windows leave this much more noise to the coarse levels, by number of axes.
 _PILOT_LEFTOVER = {2: 1.4, 3: 3.0}
 
+# Slices this many pixels apart share no window, and MX takes an image's settings.
+_SEPARATE_SLICES = 8.5
+
 # Sensor noise is not the same everywhere, so the paper takes 5.5 deviations in place of 4.
 _SENSOR_THRESHOLD = 5.5 / 4
 
@@ -73,6 +76,9 @@ def check_settings(
 
 def make_plan(shape: Shape, noise: NoiseModel, settings: Settings, output: Output) -> Plan:
     """The plan for an image of `shape`."""
+    if len(shape) == 3 and 1 in shape:  # a single slice has no neighbours to share a window with
+        sizes = [1e3 if n == 1 else size for n, size in zip(shape, settings.spacing, strict=True)]
+        settings = replace(settings, spacing=tuple(size / min(sizes) for size in sizes))
     refinements: tuple[Refinement, ...]
     # Mirrored into a block, an axis shorter than the block would repeat its noise.
     if settings.refine == 0 or min(shape[-2:]) < BLOCK_SIDE:
@@ -99,8 +105,14 @@ def for_sensor(plan: Plan, noise: NoiseModel, data_range: float | None) -> Plan:
     return replace(plan, levels=(replace(top, first=first), *coarser))
 
 
+def _is_volume(settings: Settings) -> bool:
+    return len(settings.spacing) == 3 and max(settings.spacing) < _SEPARATE_SLICES
+
+
 def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
-    radius = settings.radius or automatic_radius(noise.strength, len(shape), settings.levels == 1)
+    radius = settings.radius or automatic_radius(
+        noise.strength, 2 + _is_volume(settings), settings.levels == 1
+    )
     rule = first_rule(noise.strength, radius, settings.spacing)
     # With no refinement to follow, the masks must take in the coarse part of correlated noise too.
     rule = replace(rule, threshold=rule.threshold * noise.spectrum.coarse)
@@ -109,19 +121,21 @@ def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tu
 
 def _pilot_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
     """A cheaper MX that errs towards smoothness: refinement restores detail but keeps any noise."""
-    volume = len(shape) == 3
-    radius = settings.radius or round(4.6 + 5 * min(noise.strength, 0.7)) - volume
+    stretch, volume = max(settings.spacing), _is_volume(settings)
+    # A ball holds more pixels than a disc, but fewer the more its voxels are stretched.
+    growth = min(round(stretch) - 1, 2) - volume if volume or len(shape) == 2 else 0
+    radius = settings.radius or round(4.6 + 5 * min(noise.strength, 0.7)) + growth
     # In a ball, noise alone spans the range that the local factor takes for detail.
     rule = MaskRule(
         _PILOT_THRESHOLD,
         radius,
         settings.spacing,
         adapt=not volume,
-        rank_radius=max(radius // 2 if volume else radius - 1, 1),
+        rank_radius=max((radius + (growth >= 0)) // 2 if volume else radius - 1, 1),
         half_width=max(radius - 1, 1),
     )
     # Correlated noise that the masks took for detail is left as well, hence the power above 1.
-    leftover = _PILOT_LEFTOVER[len(shape)] * noise.spectrum.coarse**1.4
+    leftover = _PILOT_LEFTOVER[2 + volume] * noise.spectrum.coarse**1.4
     return _levels(shape, rule, settings, leftover=leftover, second_passes=False)
 
 
@@ -152,7 +166,9 @@ def _levels(
 
 def _refinements(noise: NoiseModel, settings: Settings) -> tuple[Refinement, ...]:
     spacing = settings.spacing
-    depth = None if len(spacing) == 2 else BLOCK_SIDE // (1 + (spacing[0] > 2))
+    depth = None
+    if len(spacing) == 3:  # the further apart the slices, the less a transform across them finds
+        depth = BLOCK_SIDE if spacing[0] <= 2 else 4 if spacing[0] < _SEPARATE_SLICES else 1
     found: list[Refinement] = [SlidingWiener(noise.spectrum, depth)]
     if settings.refine > 1:
         # A volume's patch is 3 x 3 x 3, about as many values as an image's 5 x 5.

@@ -5,14 +5,8 @@ Arrays are (channel, slice, row, column), with any strides.
 
 from cython.parallel cimport prange
 from libc.math cimport NAN, fabs
-from libc.stdint cimport int16_t, uint8_t, uint16_t
 
-ctypedef fused pixel_t:
-    uint8_t
-    uint16_t
-    int16_t
-    float
-    double
+from .pixels cimport pixel_t
 
 ctypedef fused real_t:
     float

@@ -74,7 +74,7 @@ def thresholds(grey, smoothed, channels, rule, noise=1.0):
     length = 2 * rule.radius + 1
     pixels = math.pi / 4 * length**2
     if grey.ndim == 3:
-        pixels = math.pi / 6 * length**3 / math.prod(rule.spacing)
+        pixels = max(math.pi / 6 * length**3 / math.prod(rule.spacing), pixels)
     d, k = (math.sqrt(pixels), 0.022) if rule.first else (2, 0.05)
     doubt = np.maximum(0, np.abs(grey - smoothed) - t_g * (1 + 1 / d) / 2)
     return f * t_g + 0 * grey, f * t_g / (d * math.erf(k * length)) + 2 * doubt

@@ -69,7 +69,7 @@ class MaskRule:
         # D, the factor by which smoothing reduces the noise: the root of the window's round area
         area = math.pi / 4 * length**2
         if len(self.spacing) == 3:
-            area *= 2 / 3 * length / math.prod(self.spacing)
+            area *= max(2 / 3 * length / math.prod(self.spacing), 1)
         reduction, slope = (math.sqrt(area), 0.022) if self.first else (2.0, 0.05)
         return {
             "grey": self.threshold / math.sqrt(channels),
