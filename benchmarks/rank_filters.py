@@ -13,7 +13,8 @@ import numpy as np
 from scipy import ndimage
 from skimage import data, filters, morphology, transform
 
-from skbitonic.morphology import _methods, median_filter, percentile_filter, rank_filter
+from skbitonic.morphology import median_filter, percentile_filter, rank_filter
+from skbitonic.morphology._fixed import rank_methods
 
 sys.path.insert(0, str(Path(__file__).parent))
 from timing import paired_seconds, speedup
@@ -84,12 +85,12 @@ def methods():
     for dtype in ("uint8", "uint16", "float32", "float64"):
         image = photograph(512, dtype)
         for side in (3, 5, 7, 9, 11, 15, 31, 101):
-            window = _methods.Window(np.ones((side, side), bool), (0, 0))
+            window = rank_methods.Window(np.ones((side, side), bool), (0, 0))
             line = f"{dtype:8} {side:3}"
-            for method in _methods.METHODS:
+            for method in rank_methods.METHODS:
                 cost = method.cost(window, side**2 // 2, image.dtype)
                 if math.isfinite(cost):
-                    with mock.patch.object(_methods, "METHODS", [method]):
+                    with mock.patch.object(rank_methods, "METHODS", [method]):
                         call = partial(median_filter, image, side, workers=1)
                         seconds = paired_seconds({"": call}, 3)[""].min()
                     line += f"   {method.__name__} {1e9 * seconds / image.size:.1f} ({cost:.1f})"

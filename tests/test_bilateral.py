@@ -8,8 +8,7 @@ from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import bilateral as reference
 
-from skbitonic.morphology import _piloted
-from skbitonic.morphology._bilateral import (
+from skbitonic.morphology import (
     bilateral_closing,
     bilateral_dilation,
     bilateral_erosion,
@@ -19,6 +18,7 @@ from skbitonic.morphology._bilateral import (
     bilateral_opening,
     bilateral_toggle,
 )
+from skbitonic.morphology._angulo import piloted
 
 KERNELS = ["gaussian", "laplace", "cauchy"]
 SELECTIONS = {
@@ -209,8 +209,8 @@ def test_chunks_tiles_and_workers_give_the_whole(operator, monkeypatch):
         assert_array_equal(operator(image, 5, 40, workers=3, **settings), whole)
         assert_array_equal(operator(image[30 - depth :], 5, 40, **settings)[depth:], whole[30:])
         with monkeypatch.context() as patch:
-            patch.setattr(_piloted, "TILE_PIXELS", 60)
-            patch.setattr(_piloted, "VISITS_PER_PIECE", 1)
+            patch.setattr(piloted, "TILE_PIXELS", 60)
+            patch.setattr(piloted, "VISITS_PER_PIECE", 1)
             assert_array_equal(operator(image, 5, 40, **settings), whole)
 
 

@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import bilateral as reference
 from scipy import ndimage
 
-from skbitonic.morphology import _piloted
-from skbitonic.morphology._counter_harmonic import (
+from skbitonic.morphology import (
     counter_harmonic_bilateral,
     counter_harmonic_mean,
     counter_harmonic_nl_means,
 )
+from skbitonic.morphology._angulo import piloted
 
 KERNELS = ["gaussian", "laplace", "cauchy"]
 SHAPES = [(1, 1), (2, 3), (6, 21), (270,), (4, 5, 6)]
@@ -118,7 +118,7 @@ def test_chunks_tiles_and_workers_give_the_whole(run, depth, monkeypatch):
     whole = run(image, 4, workers=1)
     assert_array_equal(run(image, 4, workers=3), whole)
     assert_array_equal(run(image[:, 31 - depth :], 4)[:, depth:], whole[:, 31:])
-    monkeypatch.setattr(_piloted, "TILE_PIXELS", 60)
+    monkeypatch.setattr(piloted, "TILE_PIXELS", 60)
     assert_array_equal(run(image, 4), whole)
 
 

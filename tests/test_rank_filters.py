@@ -8,7 +8,8 @@ from reference import rank as reference
 from scipy import ndimage
 from skimage.morphology import disk
 
-from skbitonic.morphology import _methods, median_filter, percentile_filter, rank_filter
+from skbitonic.morphology import median_filter, percentile_filter, rank_filter
+from skbitonic.morphology._fixed import rank_methods
 
 SCIPY_DTYPES = ["?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"]
 DTYPES = [*SCIPY_DTYPES, "f2", "g", ">u2", ">f4"]
@@ -55,9 +56,9 @@ def random_case(seed, dtype, ndim):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make a small image take several blocks, tiles and threads."""
-    monkeypatch.setattr(_methods, "_NANOSECONDS_PER_CALL", 3000)
-    monkeypatch.setattr(_methods, "_NANOSECONDS_PER_WORKER", 1)
-    monkeypatch.setattr(_methods, "_BYTES_PER_BLOCK", 256)
+    monkeypatch.setattr(rank_methods, "_NANOSECONDS_PER_CALL", 3000)
+    monkeypatch.setattr(rank_methods, "_NANOSECONDS_PER_WORKER", 1)
+    monkeypatch.setattr(rank_methods, "_BYTES_PER_BLOCK", 256)
 
 
 @pytest.mark.filterwarnings("ignore:.*filtered as a volume")
@@ -104,7 +105,7 @@ def test_blocks_threads_and_missing_pixels(instruction_set, small_blocks, seed, 
 @pytest.mark.parametrize("size", [(2, 2), (5, 7), (9, 1, 4), (3, 4, 5)])
 @pytest.mark.parametrize("workers", [1, 3])
 def test_each_method(instruction_set, small_blocks, monkeypatch, method, size, workers):
-    monkeypatch.setattr(_methods, "METHODS", [getattr(_methods, method)])
+    monkeypatch.setattr(rank_methods, "METHODS", [getattr(rank_methods, method)])
     image = np.random.default_rng(0).integers(0, 256, (7, 19, 41)[-len(size) :], np.uint8)
     for rank in (1, np.prod(size) // 2, -2):
         result = rank_filter(image, rank, size, workers=workers)

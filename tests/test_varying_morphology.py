@@ -8,7 +8,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import varying as reference
 
-from skbitonic.morphology import _varying_tiles, ellipse_masks, varying_closing, varying_opening
+from skbitonic.morphology import ellipse_masks, varying_closing, varying_opening
+from skbitonic.morphology._varying import exact_tiles
 
 
 def random_image(shape, dtype, spread, seed=0):
@@ -162,7 +163,7 @@ def test_tiles_chunks_and_workers_give_the_whole_result(monkeypatch):
     depth = 3 * 3 + 8
     chunk = varying_opening(image[:, 80 - depth :], masks, threshold=2)
     assert_array_equal(chunk[:, depth:], whole[:, 80:])
-    monkeypatch.setattr(_varying_tiles, "_TILE_PIXELS", 3000)
+    monkeypatch.setattr(exact_tiles, "_TILE_PIXELS", 3000)
     assert_array_equal(varying_opening(image, masks, threshold=2, workers=3), whole)
 
 

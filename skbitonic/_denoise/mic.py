@@ -17,7 +17,7 @@ from skbitonic._core.types import Array, Doubles, Flags
 from skbitonic._core.workers import check_workers
 from skbitonic._denoise import mic_bands
 from skbitonic._denoise.mic_support import feature_support, support_reach
-from skbitonic.morphology._window import Window, one_or_each
+from skbitonic.morphology._fixed.window import Window, one_or_each
 
 __all__ = ["SizeBands", "denoise_mic"]
 

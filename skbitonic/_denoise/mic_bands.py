@@ -8,9 +8,9 @@ import numpy as np
 
 from skbitonic._core import tiles
 from skbitonic._core.types import Array, Doubles
-from skbitonic.morphology._blocks import blocks_of
-from skbitonic.morphology._robust import occo_into
-from skbitonic.morphology._window import Window, anchored_inside
+from skbitonic.morphology._fixed.padded_blocks import blocks_of
+from skbitonic.morphology._fixed.robust import occo_into
+from skbitonic.morphology._fixed.window import Window, anchored_inside
 
 # A residual this many times its band's 99th percentile weighs as much as 10 000 strong features.
 # It would set the threshold by itself, so it is left out of the root mean square.

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from skbitonic._core.types import Array, Flags
-from skbitonic.morphology._engine import Source, filter_into
-from skbitonic.morphology._window import Window, anchored_inside
+from skbitonic.morphology._fixed.rank_driver import Source, filter_into
+from skbitonic.morphology._fixed.window import Window, anchored_inside
 
 # The paper prunes until nothing changes. A limit bounds the filter's reach. It is twice the most
 # that four of scikit-image's photographs needed, with noise added, at any support.

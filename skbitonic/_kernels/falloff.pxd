@@ -1,4 +1,4 @@
-# Angulo's three kernels (table 3.1), numbered in the order of morphology._piloted.KERNELS.
+# Angulo's three kernels (table 3.1), numbered in the order of morphology._angulo.piloted.KERNELS.
 
 cdef enum:
     GAUSSIAN

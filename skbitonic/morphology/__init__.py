@@ -1,7 +1,7 @@
 """Rank filters, and fixed, varying and adaptive morphology."""
 
 from skbitonic.morphology._adaptive import adaptive_closing, adaptive_opening
-from skbitonic.morphology._bilateral import (
+from skbitonic.morphology._angulo.bilateral import (
     bilateral_closing,
     bilateral_dilation,
     bilateral_erosion,
@@ -11,14 +11,14 @@ from skbitonic.morphology._bilateral import (
     bilateral_opening,
     bilateral_toggle,
 )
-from skbitonic.morphology._counter_harmonic import (
+from skbitonic.morphology._angulo.counter_harmonic import (
     counter_harmonic_bilateral,
     counter_harmonic_mean,
     counter_harmonic_nl_means,
 )
-from skbitonic.morphology._rank import median_filter, percentile_filter, rank_filter
-from skbitonic.morphology._robust import occo, robust_closing, robust_opening
-from skbitonic.morphology._varying import (
+from skbitonic.morphology._fixed.rank import median_filter, percentile_filter, rank_filter
+from skbitonic.morphology._fixed.robust import occo, robust_closing, robust_opening
+from skbitonic.morphology._varying.operators import (
     EllipseMasks,
     ellipse_masks,
     varying_closing,

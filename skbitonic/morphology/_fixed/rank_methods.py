@@ -15,8 +15,8 @@ import numpy as np
 
 from skbitonic._core.types import Array, Flags, Indices, Shape
 from skbitonic._kernels import rank_extreme, rank_histogram, rank_network, rank_sliding
-from skbitonic.morphology._blocks import fit_block
-from skbitonic.morphology._window import Window, lattice, strides_of
+from skbitonic.morphology._fixed.padded_blocks import fit_block
+from skbitonic.morphology._fixed.window import Window, lattice, strides_of
 
 #: The rank to take, from 0, for each of an array of numbers of pixels. None of those is 0.
 Rule: TypeAlias = Callable[[Indices], Array]

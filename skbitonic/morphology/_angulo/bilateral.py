@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from skbitonic._core.image import check_image
 from skbitonic._core.types import Array
-from skbitonic.morphology import _bilateral_operators as operators
-from skbitonic.morphology._angulo_docs import documented
-from skbitonic.morphology._bilateral_operators import apply, check_settings
-from skbitonic.morphology._piloted import DIMENSIONS
+from skbitonic.morphology._angulo import operators
+from skbitonic.morphology._angulo.operators import apply, check_settings
+from skbitonic.morphology._angulo.paragraphs import documented
+from skbitonic.morphology._angulo.piloted import DIMENSIONS
 
 __all__ = [
     "bilateral_closing",

@@ -10,7 +10,7 @@ from skbitonic._core.stages.mask_set import MAX_MASKS, MaskSet
 from skbitonic._core.stages.masks import MAX_RADIUS
 from skbitonic._core.types import Array, Doubles, Flags
 from skbitonic._core.workers import check_workers
-from skbitonic.morphology._varying_tiles import choose_masks, open_exactly
+from skbitonic.morphology._varying.exact_tiles import choose_masks, open_exactly
 
 __all__ = ["EllipseMasks", "ellipse_masks", "varying_closing", "varying_opening"]
 

@@ -12,8 +12,8 @@ from skbitonic._core.image import Image, check_array, check_image
 from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._core.workers import check_workers
 from skbitonic._kernels import bilateral_mean, counter_harmonic
-from skbitonic.morphology._angulo_docs import documented
-from skbitonic.morphology._piloted import (
+from skbitonic.morphology._angulo.paragraphs import documented
+from skbitonic.morphology._angulo.piloted import (
     DIMENSIONS,
     KERNELS,
     MAX_WINDOW,

@@ -8,9 +8,15 @@ import numpy as np
 
 from skbitonic._core.image import all_finite
 from skbitonic._core.types import Array, Flags, Region, Shape
-from skbitonic.morphology._blocks import blocks_of, gather, ignored_slabs, shape_of, split_rim
-from skbitonic.morphology._methods import Extreme, Method, Rule, Sliding, fastest_method
-from skbitonic.morphology._window import Window
+from skbitonic.morphology._fixed.padded_blocks import (
+    blocks_of,
+    gather,
+    ignored_slabs,
+    shape_of,
+    split_rim,
+)
+from skbitonic.morphology._fixed.rank_methods import Extreme, Method, Rule, Sliding, fastest_method
+from skbitonic.morphology._fixed.window import Window
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from skbitonic._core.arguments import check_choice, check_flag, check_integer, c
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
-from skbitonic.morphology._bilateral_elements import (
+from skbitonic.morphology._angulo.elements import (
     Elements,
     FlatElements,
     Settings,
     difference,
     elements_of,
 )
-from skbitonic.morphology._piloted import (
+from skbitonic.morphology._angulo.piloted import (
     KERNELS,
     check_pilot,
     check_reach,

@@ -9,7 +9,7 @@ import numpy as np
 
 from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._kernels import bilateral
-from skbitonic.morphology._piloted import (
+from skbitonic.morphology._angulo.piloted import (
     KERNELS,
     calls,
     extended,

@@ -11,9 +11,9 @@ from skbitonic._core.stages.masks import rank_of_percentile
 from skbitonic._core.tiles import map_tiles
 from skbitonic._core.types import Array, Flags, Indices
 from skbitonic._core.workers import check_workers
-from skbitonic.morphology._engine import Source, filter_into
-from skbitonic.morphology._methods import Rule
-from skbitonic.morphology._window import Window, anchored_inside, check_footprint
+from skbitonic.morphology._fixed.rank_driver import Source, filter_into
+from skbitonic.morphology._fixed.rank_methods import Rule
+from skbitonic.morphology._fixed.window import Window, anchored_inside, check_footprint
 
 __all__ = ["occo", "robust_closing", "robust_opening"]
 

@@ -12,10 +12,10 @@ from skbitonic._core.arguments import check_choice, check_integer, check_real
 from skbitonic._core.image import Image, check_array, check_image
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
-from skbitonic.morphology._blocks import MODES
-from skbitonic.morphology._engine import Source, filter_into
-from skbitonic.morphology._methods import Rule
-from skbitonic.morphology._window import (
+from skbitonic.morphology._fixed.padded_blocks import MODES
+from skbitonic.morphology._fixed.rank_driver import Source, filter_into
+from skbitonic.morphology._fixed.rank_methods import Rule
+from skbitonic.morphology._fixed.window import (
     MAX_WINDOW,
     Window,
     check_extent,

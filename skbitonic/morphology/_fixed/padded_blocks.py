@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from skbitonic._core.types import Array, Indices, Region, Shape
-from skbitonic.morphology._window import Window
+from skbitonic.morphology._fixed.window import Window
 
 #: What lies beyond an edge: SciPy's modes, and "ignore" for nothing at all.
 MODES = ("reflect", "constant", "nearest", "mirror", "wrap", "ignore")

@@ -1,0 +1,1 @@
+"""The bilateral and counter-harmonic filters of Angulo (2013)."""

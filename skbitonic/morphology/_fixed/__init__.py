@@ -1,0 +1,1 @@
+"""Rank filters, openings and closings with one footprint for the whole image."""

@@ -1,0 +1,1 @@
+"""Openings and closings whose footprint is chosen from a set at each pixel."""
