@@ -61,6 +61,11 @@ def structure_tensor(
         A symmetric matrix for each pixel, with axes in the order (row, column), in squared image
         units per squared pixel. It has the precision of float32.
 
+    Notes
+    -----
+    A pixel's result depends on pixels up to ``ceil(3 * scale) + 1`` away, which is the depth for
+    ``dask.array.map_overlap`` with ``boundary="none"``.
+
     Examples
     --------
     >>> import numpy as np
@@ -192,6 +197,7 @@ def anisotropy(
     corner_scale : float, optional
         Smooth the smaller eigenvalue with a Gaussian of this deviation first, usually the tensor's
         own scale. Without it the anisotropy drops to 0 along the diagonal of each corner [1]_.
+        It reaches ``ceil(3 * corner_scale)`` pixels.
     workers : int, optional
         The number of threads; by default, all that the process may use.
 
@@ -291,9 +297,8 @@ def _eigensystem(tensor: ArrayLike, workers: int) -> tuple[Array, Floats]:
     shape = matrices.shape[:2]
     if matrices.size == 0:
         return np.zeros((2, *shape)), np.zeros((2, *shape), np.float32)
+    check_image(tensor, None, ndim=None, name="tensor")
     peak = max(float(matrices.max()), -float(matrices.min())) or 1.0
-    if not math.isfinite(peak):
-        raise ValueError("tensor must be finite, but holds NaN or infinite values")
     grid = Grid(shape, 0, workers)
     triangle = grid.empty(3)
     for plane, (row, column) in zip(grid.view(triangle), [(0, 0), (0, 1), (1, 1)], strict=True):

@@ -52,7 +52,7 @@ def test_opening_and_trials_match_the_reference(instruction_set, dtype, spread, 
     present = random_image(image.shape, int, 12, seed=1) > 0
     threshold = fraction and fraction * spread
     opened, choice = varying_opening(
-        image, masks, choice="trials", threshold=threshold, mask=present, return_choice=True
+        image, masks, choice="trials", max_change=threshold, mask=present, return_choice=True
     )
     assert opened.dtype == image.dtype.newbyteorder("=")
     assert_array_equal(choice, reference.trials(image, masks, masks.percentiles(), present))
@@ -82,7 +82,7 @@ def test_own_footprints_match_the_reference(instruction_set, case, threshold, se
     for function, sign in ((varying_opening, 1), (varying_closing, -1)):
         values = sign * image.astype(object)
         expected = sign * reference.opening(values, footprints, percentiles, choice, limit)
-        result = function(image, footprints, percentiles, choice=choice, threshold=threshold)
+        result = function(image, footprints, percentiles, choice=choice, max_change=threshold)
         assert result.dtype == image.dtype
         assert result.tolist() == expected.tolist()
 
@@ -153,18 +153,18 @@ def test_missing_pixels_stay_and_influence_nothing():
     for value in (np.nan, np.inf, -np.inf):
         result = varying_opening(np.where(holes, value, image), masks, channel_axis=2)
         assert_array_equal(result, np.where(holes, value, expected))
-    assert np.isnan(varying_closing(np.full((5, 5), np.nan), masks, threshold=1)).all()
+    assert np.isnan(varying_closing(np.full((5, 5), np.nan), masks, max_change=1)).all()
 
 
 def test_tiles_chunks_and_workers_give_the_whole_result(monkeypatch):
     image, masks = random_image((150, 170), "f4", 1).cumsum(axis=0), ellipse_masks(3)
     image[40:60, 70:90] = np.nan
-    whole = varying_opening(image, masks, threshold=2, workers=1)
+    whole = varying_opening(image, masks, max_change=2, workers=1)
     depth = 3 * 3 + 8
-    chunk = varying_opening(image[:, 80 - depth :], masks, threshold=2)
+    chunk = varying_opening(image[:, 80 - depth :], masks, max_change=2)
     assert_array_equal(chunk[:, depth:], whole[:, 80:])
     monkeypatch.setattr(exact_tiles, "_TILE_PIXELS", 3000)
-    assert_array_equal(varying_opening(image, masks, threshold=2, workers=3), whole)
+    assert_array_equal(varying_opening(image, masks, max_change=2, workers=3), whole)
 
 
 def test_a_long_row_is_right_to_its_end():
@@ -186,7 +186,7 @@ def test_a_long_row_is_right_to_its_end():
         ("choice", "tensor"),
         ("choice", np.full((4, 4), 2)),
         ("choice", np.zeros((4, 4))),
-        ("threshold", -1),
+        ("max_change", -1),
         ("return_choice", "yes"),
     ],
 )

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Collection
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -55,6 +55,7 @@ def check_real(
 
 def check_flag(name: str, value: object) -> bool:
     """`value` as a bool."""
+    value = _scalar(value)
     if not isinstance(value, bool | np.bool_ | numbers.Integral) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
@@ -66,3 +67,12 @@ def check_choice(name: str, value: object, choices: Collection[Choice]) -> Choic
         if isinstance(value, type(choice)) and value == choice:
             return choice
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+
+
+def one_or_each(name: str, value: Any, count: int, thing: str) -> list[Any]:
+    """A list of `count` values, from that many or from one."""
+    if isinstance(value, str) or not np.iterable(value):
+        return [value] * count
+    if len(values := list(value)) != count:
+        raise ValueError(f"{name} must be one value or {count}, one per {thing}, got {value!r}")
+    return values

@@ -60,6 +60,12 @@ class Image:
         result = np.empty(self.to_caller(self.channels).shape, dtype)
         return _channels_first(result, self.channel_axis)
 
+    def copy(self) -> Array:
+        """A `new_output` that holds the image's values, in the machine's byte order."""
+        result = self.new_output(self.channels.dtype.newbyteorder("="))
+        result[...] = self.channels
+        return result
+
 
 def _channels_first(array: Array, channel_axis: int | None) -> Array:
     return array[np.newaxis] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
@@ -141,6 +147,15 @@ def all_finite(array: Array) -> bool:
     if array.dtype.kind != "f" or array.size == 0:
         return True
     return bool(np.isfinite(array.min()) and np.isfinite(array.max()))
+
+
+def off_pedestal(values: Array, valid: Flags | None) -> Array:
+    """64-bit integers less their least valid one, if float64 would lose the detail on it."""
+    if values.dtype.kind == "f" or values.itemsize < 8:
+        return values
+    least = values.min(initial=np.iinfo(values.dtype).max, where=True if valid is None else valid)
+    # Differences that wrap in a signed type come right again as unsigned ones.
+    return (values - least).view(np.uint64) if abs(int(least)) > 1 << 44 else values
 
 
 def _check_axes(

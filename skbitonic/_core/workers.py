@@ -44,7 +44,7 @@ def cpu_quota(root: Path = Path("/")) -> float:
         return math.inf
     quota = math.inf
     for membership in memberships:
-        _, controllers, path = membership.split(":", 2)
+        controllers, _, path = membership.partition(":")[2].partition(":")
         if controllers and "cpu" not in controllers.split(","):
             continue
         mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")

@@ -17,6 +17,7 @@ def denoise_adaptive_median(
     *,
     radius: int | None = None,
     data_range: float | None = None,
+    mask: ArrayLike | None = None,
     preserve_range: bool = False,
     channel_axis: int | None = None,
     workers: int | None = None,
@@ -40,6 +41,8 @@ def denoise_adaptive_median(
     data_range : float, optional
         The distance from black to white in the image's units, which steers the automatic
         settings. Measured by default.
+    mask : array_like of bool, optional
+        False at the pixels to leave out. Of the image's shape, with or without its channel axis.
     preserve_range : bool, optional
         Keep an integer image's units instead of scaling like `skimage.util.img_as_float`.
     channel_axis : int, optional
@@ -54,7 +57,9 @@ def denoise_adaptive_median(
 
     Notes
     -----
-    A pixel's result depends on pixels up to ``5 * radius + 10`` away.
+    A pixel's result depends on pixels up to ``5 * radius + 10`` away. With that depth and
+    ``boundary="none"``, and `sigma`, `radius` and `data_range` given, ``dask.array.map_overlap``
+    gives the whole image's result, except where rounding tips a neighbour into or out of a mask.
 
     References
     ----------
@@ -70,7 +75,7 @@ def denoise_adaptive_median(
     >>> bool(np.std(denoise_adaptive_median(noisy) - step) < 0.03)
     True
     """
-    checked = check_image(image, channel_axis, missing=True)
+    checked = check_image(image, channel_axis, missing=True, mask=mask)
     output = Output.of(checked, preserve_range)
     median = rank_adaptively(checked, sigma, radius, 50, (False,), data_range, workers)
     return checked.to_caller(output.copy(median))

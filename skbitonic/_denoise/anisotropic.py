@@ -29,6 +29,7 @@ def denoise_anisotropic(
     radius: int = 4,
     *,
     alpha: float = ALPHA,
+    mask: ArrayLike | None = None,
     preserve_range: bool = False,
     channel_axis: int | None = None,
     workers: int | None = None,
@@ -40,24 +41,28 @@ def denoise_anisotropic(
 
     Parameters
     ----------
-    image : (M, N[, C]) array_like
+    image : (M, N[, C]) array_like or dask array
         The noisy image. NaN, infinite and masked pixels stay as they are and influence nothing.
     radius : int, optional
         The size of the filter, from 1 to 32. The Gaussian's deviation is ``0.424 * radius`` pixels.
     alpha : float, optional
         How far the filter spreads across a perfectly straight structure. Values well above 1 tend
         to a plain Gaussian.
+    mask : array_like of bool, optional
+        False at the pixels to leave out. Of the image's shape, with or without its channel axis.
     preserve_range : bool, optional
         Keep an integer image's units instead of scaling like `skimage.util.img_as_float`.
     channel_axis : int, optional
         The axis that holds channels, if any.
     workers : int, optional
-        The number of threads; by default, all that the process may use.
+        The number of threads; by default, all that the process may use, or one per task for a
+        dask array.
 
     Returns
     -------
-    ndarray
-        The smoothed image: float32 for float16 and float32 input, otherwise float64.
+    ndarray or dask array
+        The smoothed image: float32 for float16 and float32 input, otherwise float64. A dask
+        array gives a lazy one, with the same values, after a bounded sample has been read.
 
     Notes
     -----
@@ -77,7 +82,7 @@ def denoise_anisotropic(
     >>> bool(np.std(denoise_anisotropic(noisy) - stripes) < 0.12)
     True
     """
-    checked = check_image(image, channel_axis, missing=True, lazy=True)
+    checked = check_image(image, channel_axis, missing=True, mask=mask, lazy=True)
     radius = check_integer("radius", radius, 1, MAX_RADIUS[2])
     alpha = check_real("alpha", alpha, 1e-3)
     output, workers = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)

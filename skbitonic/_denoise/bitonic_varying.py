@@ -31,6 +31,7 @@ def denoise_bitonic_varying(
     refilter: bool = True,
     percentile: float = 4,
     data_range: float | None = None,
+    mask: ArrayLike | None = None,
     preserve_range: bool = False,
     channel_axis: int | None = None,
     workers: int | None = None,
@@ -42,7 +43,7 @@ def denoise_bitonic_varying(
 
     Parameters
     ----------
-    image : (M, N[, C]) array_like
+    image : (M, N[, C]) array_like or dask array
         The noisy image. NaN, infinite and masked pixels stay as they are and influence nothing.
     sigma : float, sequence of float, array_like or NoiseEstimate, optional
         The noise's deviation in the image's units: one value, one per channel or one per pixel.
@@ -60,17 +61,21 @@ def denoise_bitonic_varying(
     data_range : float, optional
         The distance from black to white in the image's units, which steers the automatic
         settings. Measured by default.
+    mask : array_like of bool, optional
+        False at the pixels to leave out. Of the image's shape, with or without its channel axis.
     preserve_range : bool, optional
         Keep an integer image's units instead of scaling like `skimage.util.img_as_float`.
     channel_axis : int, optional
         The axis that holds channels, if any. All channels share one set of masks.
     workers : int, optional
-        The number of threads; by default, all that the process may use.
+        The number of threads; by default, all that the process may use, or one per task for a
+        dask array.
 
     Returns
     -------
-    ndarray
-        The denoised image: float32 for float16 and float32 input, otherwise float64.
+    ndarray or dask array
+        The denoised image: float32 for float16 and float32 input, otherwise float64. A dask
+        array gives a lazy one, with the same values, after a bounded sample has been read.
 
     See Also
     --------
@@ -97,7 +102,7 @@ def denoise_bitonic_varying(
     >>> bool(np.std(denoise_bitonic_varying(noisy) - rings) < 0.1)
     True
     """
-    checked = check_image(image, channel_axis, missing=True, lazy=True)
+    checked = check_image(image, channel_axis, missing=True, mask=mask, lazy=True)
     if radius is not None:
         radius = check_integer("radius", radius, 1, MAX_RADIUS[2])
     threshold, refilter = check_flag("threshold", threshold), check_flag("refilter", refilter)

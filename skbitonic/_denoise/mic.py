@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skbitonic._core import tiles
-from skbitonic._core.arguments import check_flag, check_integer, check_real
+from skbitonic._core.arguments import check_flag, check_integer, check_real, one_or_each
 from skbitonic._core.image import all_finite, check_array, check_image
 from skbitonic._core.scaling import Output
 from skbitonic._core.types import Array, Doubles, Flags
 from skbitonic._core.workers import check_workers
 from skbitonic._denoise import mic_bands
 from skbitonic._denoise.mic_support import feature_support, support_reach
-from skbitonic.morphology._fixed.window import Window, one_or_each
+from skbitonic.morphology._fixed.window import Window
 
 __all__ = ["SizeBands", "denoise_mic"]
 
@@ -118,6 +118,9 @@ def denoise_mic(
     The filter reaches ``2 * sum(d - 1 for d in diameters) + max(diameters) + 24`` pixels, which is
     97 by default; `min_area` takes the place of the 24. For ``dask.array.map_overlap`` to give the
     whole image's result, use that depth and ``boundary="none"``, and give `band_rms`.
+
+    A root mean square is taken over the whole image, so flat padding lowers it and less is cleaned:
+    by a factor of 1.4 if half is padding. Take `band_rms` from a crop without any.
 
     References
     ----------

@@ -45,6 +45,7 @@ def denoise_structure_adaptive(
     sigma: Sigma = None,
     beta: float = 2.0,
     exponent: float = 1.15,
+    mask: ArrayLike | None = None,
     preserve_range: bool = False,
     channel_axis: int | None = None,
     workers: int | None = None,
@@ -56,7 +57,7 @@ def denoise_structure_adaptive(
 
     Parameters
     ----------
-    image : (M, N[, C]) array_like
+    image : (M, N[, C]) array_like or dask array
         The noisy image. NaN, infinite and masked pixels stay as they are and influence nothing.
     radius : float, optional
         The largest size of the Gaussian in pixels, from 0.5 to 32. For "wu" it is the deviation
@@ -76,17 +77,21 @@ def denoise_structure_adaptive(
     exponent : float, optional
         For "wu", how abruptly it gives way: the paper's m, above 1 and at most 8. Larger values
         also smooth more.
+    mask : array_like of bool, optional
+        False at the pixels to leave out. Of the image's shape, with or without its channel axis.
     preserve_range : bool, optional
         Keep an integer image's units instead of scaling like `skimage.util.img_as_float`.
     channel_axis : int, optional
         The axis that holds channels, if any.
     workers : int, optional
-        The number of threads; by default, all that the process may use.
+        The number of threads; by default, all that the process may use, or one per task for a
+        dask array.
 
     Returns
     -------
-    ndarray
-        The denoised image: float32 for float16 and float32 input, otherwise float64.
+    ndarray or dask array
+        The denoised image: float32 for float16 and float32 input, otherwise float64. A dask
+        array gives a lazy one, with the same values, after a bounded sample has been read.
 
     Notes
     -----
@@ -108,7 +113,7 @@ def denoise_structure_adaptive(
     >>> bool(np.std(denoise_structure_adaptive(noisy) - square) < 0.06)
     True
     """
-    checked = check_image(image, channel_axis, missing=True, lazy=True)
+    checked = check_image(image, channel_axis, missing=True, mask=mask, lazy=True)
     step = _Smoothing(
         radius=check_real("radius", radius, 0.5, _MAX_RADIUS),
         yang=check_choice("method", method, ("wu", "yang")) == "yang",

@@ -1,6 +1,7 @@
 """Morphology over the threshold-adapted masks of Bitonic X."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from skbitonic._core import blocks
 from skbitonic._core.arguments import check_integer, check_real
 from skbitonic._core.grid import Grid
-from skbitonic._core.image import Image, check_image
+from skbitonic._core.image import Image, check_image, off_pedestal
 from skbitonic._core.stages.exact_ranks import rank_exactly
 from skbitonic._core.stages.masks import MAX_RADIUS, automatic_radius, find_masks, first_rule
 from skbitonic._core.stages.missing import SPIKE_REACH, fill, fill_reach
@@ -27,6 +28,7 @@ def adaptive_opening(
     radius: int | None = None,
     percentile: float = 8,
     data_range: float | None = None,
+    mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -52,6 +54,8 @@ def adaptive_opening(
     data_range : float, optional
         The distance from black to white in the image's units, which steers the automatic
         settings. Measured by default.
+    mask : array_like of bool, optional
+        False at the pixels to leave out. Of the image's shape, with or without its channel axis.
     channel_axis : int, optional
         The axis that holds channels, if any.
     workers : int, optional
@@ -68,7 +72,9 @@ def adaptive_opening(
 
     Notes
     -----
-    A pixel's result depends on pixels up to ``6 * radius + 10`` away.
+    A pixel's result depends on pixels up to ``6 * radius + 10`` away. With that depth and
+    ``boundary="none"``, and `sigma`, `radius` and `data_range` given, ``dask.array.map_overlap``
+    gives the whole image's result, except where rounding tips a neighbour into or out of a mask.
 
     References
     ----------
@@ -86,7 +92,7 @@ def adaptive_opening(
     >>> adaptive_opening(image, sigma=2, radius=2)[4, [4, 15]]
     array([ 0, 40], dtype=uint8)
     """
-    checked = check_image(image, channel_axis, missing=True)
+    checked = check_image(image, channel_axis, missing=True, mask=mask)
     ranked = rank_adaptively(checked, sigma, radius, percentile, (False, True), data_range, workers)
     return checked.to_caller(ranked)
 
@@ -98,6 +104,7 @@ def adaptive_closing(
     radius: int | None = None,
     percentile: float = 8,
     data_range: float | None = None,
+    mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -107,8 +114,9 @@ def adaptive_closing(
 
     Parameters
     ----------
-    image, sigma, radius, percentile, data_range, channel_axis, workers
-        As for `adaptive_opening`. At percentile 0 the result is nowhere below the image.
+    image, sigma, radius, percentile, data_range, mask, channel_axis, workers
+        As for `adaptive_opening`, whose depth for ``map_overlap`` applies too. At percentile 0 the
+        result is nowhere below the image.
 
     Returns
     -------
@@ -128,7 +136,7 @@ def adaptive_closing(
     >>> adaptive_closing(image, sigma=2, radius=2)[4, [4, 15]]
     array([50, 10], dtype=uint8)
     """
-    checked = check_image(image, channel_axis, missing=True)
+    checked = check_image(image, channel_axis, missing=True, mask=mask)
     ranked = rank_adaptively(checked, sigma, radius, percentile, (True, False), data_range, workers)
     return checked.to_caller(ranked)
 
@@ -147,15 +155,16 @@ def rank_adaptively(
         radius = check_integer("radius", radius, 1, MAX_RADIUS[2])
     percentile = check_real("percentile", percentile, 0, 50)
     threads = check_workers(workers)
-    noise = model_noise(image, sigma, data_range)
+    guide = replace(image, channels=off_pedestal(image.channels, image.valid))
+    noise = model_noise(guide, sigma, data_range)
     if noise is None:
-        return image.channels.copy(order="K")
+        return image.copy()
     radius = radius or automatic_radius(noise.strength, 2, single_level=True)
     rule, channels = first_rule(noise.strength, radius, (1.0, 1.0)), noise.scaling.channels
 
-    def stage(pixels: Array, valid: Flags | None, noise_map: Array | None) -> Array:
+    def stage(pixels: Array, guides: Array, valid: Flags | None, noise_map: Array | None) -> Array:
         grid = Grid(pixels.shape[1:], rule.margin, threads)
-        planes = blocks.read(grid, pixels, valid, noise.scaling, noise.spike_limits)
+        planes = blocks.read(grid, guides, valid, noise.scaling, noise.spike_limits)
         planes, missing = fill(grid, planes)
         absent = None if missing is None else np.any(missing, axis=0)
         masks, _ = find_masks(grid, planes, rule, blocks.load_noise(grid, noise_map), absent)
@@ -165,9 +174,9 @@ def rank_adaptively(
             np.copyto(ranked, values, where=absent)
         if noise_map is not None:
             np.copyto(ranked, values, where=noise_map == 0)
-        result = pixels.copy(order="K")
+        result = Image(pixels, image.channel_axis).copy()
         result[channels] = ranked
         return result
 
     reach = SPIKE_REACH + fill_reach(2) + rule.reach[0] + (len(tops) - 1) * radius
-    return map_tiles(stage, (image.channels, image.valid, noise.map), reach)
+    return map_tiles(stage, (image.channels, guide.channels, image.valid, noise.map), reach)

@@ -7,11 +7,15 @@ import numpy as np
 
 from skbitonic._core.grid import Grid
 from skbitonic._core.stages.masks import Masks
+from skbitonic._core.stages.ordinals import ordinals
 from skbitonic._core.tiles import map_tiles
 from skbitonic._core.types import Array, Floats
 
 # A block of this side cannot hold more distinct values than there are 16-bit codes.
 _BLOCK_SIDE = 256
+
+# Flipping this bit turns a place from 0 into a code from the lowest int16, and back.
+_SIGN = np.uint16(1 << 15)
 
 
 def rank_exactly(masks: Masks, values: Array, percentile: float, tops: Sequence[bool]) -> Array:
@@ -30,7 +34,7 @@ def rank_exactly(masks: Masks, values: Array, percentile: float, tops: Sequence[
         for turn, from_top in enumerate(tops):
             jobs = [(channel, 0, from_top) for channel in range(len(block))]
             codes = local.rank(codes, jobs, percentile, reverse=turn > 0)
-        places = grid.view(codes).view(np.uint16) ^ np.uint16(1 << 15)
+        places = grid.view(codes).view(np.uint16) ^ _SIGN
         return np.stack([t.take(p, mode="clip") for t, p in zip(tables, places, strict=True)])
 
     inputs = values, masks.grid.view(masks.guides), masks.grid.view(masks.bounds)
@@ -42,11 +46,6 @@ def rank_exactly(masks: Masks, values: Array, percentile: float, tops: Sequence[
 
 def _encode(channel: Array, codes: Array) -> Array:
     """Write codes in the order of the values, from the lowest int16 up; return their values."""
-    if channel.dtype.itemsize <= 2 and channel.dtype.kind != "f":
-        lowest = int(channel.min())
-        table = np.arange(lowest, int(channel.max()) + 1).astype(channel.dtype)
-        places: Array = channel.astype(np.int32) - lowest
-    else:
-        table, places = np.unique(channel, return_inverse=True)
-    codes[...] = places.reshape(channel.shape) - (1 << 15)
+    table, places = ordinals(channel)
+    np.bitwise_xor(places, _SIGN, out=codes.view(np.uint16), casting="unsafe")
     return table

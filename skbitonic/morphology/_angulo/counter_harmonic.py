@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from skbitonic._core.arguments import check_choice, check_integer, check_real
 from skbitonic._core.grid import Grid, window_steps
-from skbitonic._core.image import Image, check_array, check_image
+from skbitonic._core.image import Image, check_image
 from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._core.workers import check_workers
 from skbitonic._kernels import bilateral_mean, counter_harmonic
@@ -17,7 +17,6 @@ from skbitonic.morphology._angulo.piloted import (
     DIMENSIONS,
     KERNELS,
     MAX_WINDOW,
-    calls,
     check_pilot,
     check_reach,
     filter_channels,
@@ -28,6 +27,7 @@ from skbitonic.morphology._angulo.piloted import (
     reciprocal,
     steps_within,
 )
+from skbitonic.morphology._footprint import check_footprint
 
 __all__ = ["counter_harmonic_bilateral", "counter_harmonic_mean", "counter_harmonic_nl_means"]
 
@@ -96,7 +96,7 @@ def counter_harmonic_mean(
     array([8., 8., 8., 8., 8.])
     """
     checked = check_image(image, channel_axis, ndim=DIMENSIONS)
-    return _filter(checked, order, None, _Weights(_check_footprint(footprint, checked)), workers)
+    return _filter(checked, order, None, _Weights(_steps_of(footprint, checked)), workers)
 
 
 @documented
@@ -246,13 +246,8 @@ def _check_odd(name: str, value: int, high: int) -> int:
     return int(value)
 
 
-def _check_footprint(footprint: ArrayLike, image: Image) -> Indices:
-    members = check_array("footprint", footprint)
-    if members.ndim != image.ndim or members.size > MAX_WINDOW or not members.any():
-        raise ValueError(
-            f"footprint must have {image.ndim} axes, a non-zero value and at most {MAX_WINDOW} "
-            f"values, got shape {members.shape} with {np.count_nonzero(members)} non-zero"
-        )
+def _steps_of(footprint: ArrayLike, image: Image) -> Indices:
+    members = check_footprint(footprint, image.ndim, MAX_WINDOW)
     steps = np.argwhere(members) - np.array(members.shape) // 2
     return steps[(np.abs(steps) < image.shape).all(axis=1)]
 
@@ -308,7 +303,7 @@ def _weighted_mean(
     if plain:
         # Weights that add up to less than 1 keep the sums in range.
         spatial = np.full(len(offsets), weights.spatial - math.log2(len(offsets)), np.float32)
-        for call in calls(grid, len(offsets)):
+        for call in grid.batches(len(offsets)):
             bilateral_mean.gaussian(values, guide, offsets, spatial, scale, out, *call)
         return pixels_of(grid, out)
 
@@ -316,6 +311,6 @@ def _weighted_mean(
     spatial = np.full(len(weights.steps), weights.spatial, dtype)
     window = offsets, spatial, patch_rows, weights.patch_size, kernel, scale
     powers = _powers(grid, block, order, dtype)
-    for call in calls(grid, len(spatial) * (1 + (len(patch_rows) + half) // 4)):
+    for call in grid.batches(1 + len(spatial) * (1 + (len(patch_rows) + half) // 4)):
         counter_harmonic.weighted_mean(values, powers, guide, *window, order, out, *call)
     return pixels_of(grid, out)

@@ -11,7 +11,6 @@ from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._kernels import bilateral
 from skbitonic.morphology._angulo.piloted import (
     KERNELS,
-    calls,
     extended,
     grid_for,
     median_of,
@@ -127,7 +126,7 @@ class FlatElements:
         half = len(self.steps) // 2
         offsets, limits = self.grid.offsets(self.steps[:half]), self._limits[:half]
         out = np.empty_like(plane)
-        for call in calls(self.grid, len(self.steps)):
+        for call in self.grid.batches(len(self.steps)):
             bilateral.flat_extreme(plane, self.pilot, offsets, limits, dilate, out, *call)
         return extended(self.grid, out)
 
@@ -191,7 +190,7 @@ class StructuringFunctions:
             self._height * unit,
         )
         out = np.empty_like(plane)
-        for call in calls(grid, len(self.steps)):
+        for call in grid.batches(len(self.steps)):
             bilateral.shaped_extreme(plane, self.pilot, *function, dilate, out, *call)
         return extended(grid, out)
 

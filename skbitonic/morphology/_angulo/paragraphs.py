@@ -1,9 +1,6 @@
 """The paragraphs that the docstrings of Angulo's filters have in common."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from skbitonic.morphology._docstrings import fill_docstring
 
 _PARAGRAPHS = {
     "image": """image : array_like
@@ -41,22 +38,13 @@ _PARAGRAPHS = {
         floats in its units.""",
     "averaged": """ndarray
         In the shape and units of `image`: float32 for float16 and float32 input, else float64.""",
-    "chunks": """Chunks that overlap by so
-    much give the same result as the whole image, with any settings. Pixels beyond the image's
-    border are left out.""",
+    "chunks": """With that depth and
+    ``boundary="none"``, ``dask.array.map_overlap`` gives the whole image's result, with any
+    settings. Pixels beyond the image's border are left out.""",
     "references": """References
     ----------
     .. [1] J. Angulo, "Morphological bilateral filtering", SIAM Journal on Imaging Sciences 6(3),
            1790-1822, 2013. :DOI:`10.1137/110844258`""",
 }
 
-
-def documented(function: Function) -> Function:
-    """Replace each ``{name}`` in the docstring by its paragraph."""
-    if function.__doc__:  # None under python -OO
-        # From Python 3.13 on, the compiler strips the docstring's indentation.
-        indent = "\n    " if "\n    Parameters" in function.__doc__ else "\n"
-        for name, paragraph in _PARAGRAPHS.items():
-            text = paragraph.replace("\n    ", indent)
-            function.__doc__ = function.__doc__.replace(f"{{{name}}}", text)
-    return function
+documented = fill_docstring(_PARAGRAPHS)

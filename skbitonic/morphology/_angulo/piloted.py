@@ -1,7 +1,7 @@
 """What Angulo's filters share: a pilot image that steers a window, one channel at a time."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,6 @@ MAX_WINDOW = 1 << 19
 # A bilateral opening of 512 x 512 floats took 9, 6 and 9 ms with tiles of 2^19, 2^17 and 2^15
 # pixels: small planes are reused by the allocator, while fresh ones cost page faults.
 TILE_PIXELS = 1 << 17
-
-# As in Grid.batches: about 0.1 s.
-VISITS_PER_PIECE = 1 << 27
 
 
 def check_reach(name: str, value: object, reach: int, ndim: int) -> int:
@@ -88,15 +85,6 @@ def pixels_of(grid: Grid, plane: Array) -> Array:
     return grid.view(plane[np.newaxis])[0]
 
 
-def calls(grid: Grid, visits: int) -> Iterator[tuple[Indices, int, int]]:
-    """`Grid.batches`, with rows cut into pieces where even one would hold up Ctrl-C."""
-    group = bilateral.WIDEST_VECTOR
-    piece = max(1, VISITS_PER_PIECE // (max(1, visits) * group)) * group
-    for rows, width, workers in grid.batches(visits):
-        for start in range(0, width, piece):
-            yield rows + start, min(piece, width - start), workers
-
-
 def median_of(
     grid: Grid, values: Array, pilot: Array, inside: Array, steps: Indices, limits: Array
 ) -> Array:
@@ -106,7 +94,7 @@ def median_of(
     workers = min(grid.workers_for(visits), len(grid.rows))
     scratch = np.empty((workers, len(steps) * bilateral.WIDEST_VECTOR), np.uint8)
     offsets, out = grid.offsets(steps), np.empty_like(values)
-    for rows, width, _ in calls(grid, visits):
+    for rows, width, _ in grid.batches(visits):
         bilateral.flat_median(
             values, pilot, inside, offsets, limits, scratch, out, rows, width, workers
         )
@@ -117,7 +105,7 @@ def median_pilot(grid: Grid, values: Array, outside: float | None = None) -> Arr
     """The paper's f_rho for a plane with repeated edges: its median over 3 pixels on each axis."""
     if len(grid.shape) == 2:
         out = np.empty_like(values)
-        for call in calls(grid, 2):
+        for call in grid.batches(2):
             pilot_kernel.median_of_nine(values, grid.strides[0], out, *call)
     else:
         steps, ones = window_steps([1] * len(grid.shape)), np.ones_like(values)

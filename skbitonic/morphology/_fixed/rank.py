@@ -2,82 +2,74 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from skbitonic._core.arguments import check_choice, check_integer, check_real
+from skbitonic._core.arguments import check_choice, check_integer, check_real, one_or_each
 from skbitonic._core.image import Image, check_array, check_image
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
+from skbitonic.morphology._docstrings import fill_docstring
 from skbitonic.morphology._fixed.padded_blocks import MODES
 from skbitonic.morphology._fixed.rank_driver import Source, filter_into
 from skbitonic.morphology._fixed.rank_methods import Rule
-from skbitonic.morphology._fixed.window import (
-    MAX_WINDOW,
-    Window,
-    check_extent,
-    check_footprint,
-    one_or_each,
-)
+from skbitonic.morphology._fixed.window import Window
+from skbitonic.morphology._footprint import MAX_WINDOW, check_extent, check_footprint
 
 __all__ = ["median_filter", "percentile_filter", "rank_filter"]
 
 Integers: TypeAlias = int | Sequence[int]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SYNONYMS = {"grid-mirror": "reflect", "grid-constant": "constant", "grid-wrap": "wrap"}
 
 _SHARED_DOCUMENTATION = """size : int or sequence of int, optional
-    The sides of a box-shaped window, in pixels: one for all filtered axes, or one for each.
-footprint : array_like, optional
-    A window of any shape, nonzero at its pixels, with one axis for each filtered axis. Either
-    `size` or `footprint` must be given.
-output : ndarray or dtype, optional
-    The array to write to, which may overlap `input`, or the dtype of a new one.
-mode : str or sequence of str, optional
-    What lies beyond an edge, for all filtered axes or for each. For a row ``a b c d``:
-    'reflect' (``b a | a b c d``), 'mirror' (``c b | a b c d``), 'nearest' (``a a | a b c d``),
-    'wrap' (``c d | a b c d``), 'constant' (`cval`), or 'ignore', which leaves it out of the
-    ranking. SciPy's 'grid-mirror', 'grid-wrap' and 'grid-constant' are accepted too.
-cval : scalar, optional
-    The value beyond the edges in mode 'constant', within the range of the input's dtype.
-origin : int or sequence of int, optional
-    Shifts the window towards lower indices by so many pixels.
-axes : int or sequence of int, optional
-    The axes to filter; by default all but `channel_axis`. As in SciPy, the axes of `size` and
-    `footprint` are matched to these in increasing order.
-mask : array_like of bool, optional
-    False at the pixels to leave out. It has the shape of `input`, with or without `channel_axis`.
-channel_axis : int, optional
-    An axis whose channels are filtered separately.
-workers : int, optional
-    The number of threads; by default as many as the process may use. It never changes the result.
+        The sides of a box-shaped window, in pixels: one for all filtered axes, or one for each.
+    footprint : array_like, optional
+        A window of any shape, nonzero at its pixels, with one axis for each filtered axis. Either
+        `size` or `footprint` must be given.
+    output : ndarray or dtype, optional
+        The array to write to, which may overlap `input`, or the dtype of a new one.
+    mode : str or sequence of str, optional
+        What lies beyond an edge, for all filtered axes or for each. For a row ``a b c d``:
+        'reflect' (``b a | a b c d``), 'mirror' (``c b | a b c d``), 'nearest' (``a a | a b c d``),
+        'wrap' (``c d | a b c d``), 'constant' (`cval`), or 'ignore', which leaves it out of the
+        ranking. SciPy's 'grid-mirror', 'grid-wrap' and 'grid-constant' are accepted too.
+    cval : scalar, optional
+        The value beyond the edges in mode 'constant', within the range of the input's dtype.
+    origin : int or sequence of int, optional
+        Shifts the window towards lower indices by so many pixels.
+    axes : int or sequence of int, optional
+        The axes to filter; by default all but `channel_axis`. As in SciPy, the axes of `size` and
+        `footprint` are matched to these in increasing order.
+    mask : array_like of bool, optional
+        False at the pixels to leave out. It has the shape of `input`, with or without
+        `channel_axis`.
+    channel_axis : int, optional
+        An axis whose channels are filtered separately.
+    workers : int, optional
+        The number of threads; by default as many as the process may use. It never changes the
+        result.
 
-Returns
--------
-ndarray
-    The filtered array, with the shape of `input` and, unless `output` says otherwise, its dtype.
+    Returns
+    -------
+    ndarray
+        The filtered array, with the shape of `input` and, unless `output` says otherwise, its
+        dtype.
 
-Notes
------
-NaN, pixels where `mask` is False and the masked pixels of a masked array are missing: they keep
-their values and are left out of every window. A pixel with nothing left in its window keeps its
-value too. Infinities are ranked like any other value, as in SciPy.
+    Notes
+    -----
+    NaN, pixels where `mask` is False and the masked pixels of a masked array are missing: they keep
+    their values and are left out of every window. A pixel with nothing left in its window keeps its
+    value too. Infinities are ranked like any other value, as in SciPy.
 
-The filter reaches ``side // 2 + abs(origin)`` pixels along an axis on which the window has that
-side. With this depth and ``boundary="none"``, ``dask.array.map_overlap`` gives the result for the
-whole array in every mode but 'wrap'."""
+    The filter reaches ``side // 2 + abs(origin)`` pixels along an axis on which the window has that
+    side. With this depth and ``boundary="none"``, ``dask.array.map_overlap`` gives the result for
+    the whole array in every mode but 'wrap'."""
 
-
-def _documented(function: Function) -> Function:
-    if function.__doc__:  # python -OO strips it
-        head, tail = function.__doc__.split("{shared}")
-        indent = head[head.rindex("\n") :]  # which Python 3.13 removes
-        function.__doc__ = head + _SHARED_DOCUMENTATION.replace("\n", indent) + tail
-    return function
+_documented = fill_docstring({"shared": _SHARED_DOCUMENTATION})
 
 
 @_documented

@@ -13,7 +13,8 @@ from skbitonic._core.types import Array, Flags, Indices
 from skbitonic._core.workers import check_workers
 from skbitonic.morphology._fixed.rank_driver import Source, filter_into
 from skbitonic.morphology._fixed.rank_methods import Rule
-from skbitonic.morphology._fixed.window import Window, anchored_inside, check_footprint
+from skbitonic.morphology._fixed.window import Window, anchored_inside
+from skbitonic.morphology._footprint import check_footprint
 
 __all__ = ["occo", "robust_closing", "robust_opening"]
 
@@ -98,7 +99,7 @@ def robust_closing(
     Parameters
     ----------
     image, footprint, percentile, mask, channel_axis, workers
-        As for `robust_opening`, whose notes on missing pixels and reach apply too.
+        As for `robust_opening`, whose notes on missing pixels and ``map_overlap`` apply too.
 
     Returns
     -------
@@ -145,6 +146,7 @@ def occo(
     Notes
     -----
     The filter reaches ``2 * (side - 1)`` pixels along an axis on which the footprint has that side.
+    That is the depth for ``dask.array.map_overlap``, with ``boundary="none"``.
 
     References
     ----------

@@ -1,19 +1,12 @@
-"""A fixed footprint, checked once and seen with the axes of the array that it slides over."""
+"""A fixed footprint, seen with the axes of the array that it slides over."""
 
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from skbitonic._core.image import check_array
 from skbitonic._core.types import Array, Flags, Indices, Shape
-
-# Up to 2896 x 2896 or 203 x 203 x 203. Sorting that many pixels takes about half a second, during
-# which Ctrl-C goes unseen.
-MAX_WINDOW = 1 << 23
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,35 +67,6 @@ def lattice(shape: Shape, strides: Shape) -> Indices:
         if length > 1:
             positions = np.add.outer(positions, np.arange(length, dtype=np.intp) * stride).ravel()
     return positions
-
-
-def one_or_each(name: str, value: Any, count: int, thing: str) -> list[Any]:
-    """A list of `count` values, from that many or from one."""
-    if isinstance(value, str) or not np.iterable(value):
-        return [value] * count
-    if len(values := list(value)) != count:
-        raise ValueError(f"{name} must be one value or {count}, one per {thing}, got {value!r}")
-    return values
-
-
-def check_extent(name: str, shape: Shape) -> None:
-    """Refuse a window too large to filter with."""
-    if math.prod(shape) > MAX_WINDOW:
-        raise ValueError(f"{name} must span at most {MAX_WINDOW} pixels, got shape {shape}")
-
-
-def check_footprint(footprint: ArrayLike, ndim: int) -> Flags:
-    """`footprint` as booleans with `ndim` axes."""
-    array = check_array("footprint", footprint)
-    if array.ndim != ndim:
-        raise ValueError(
-            f"footprint must have {ndim} axes, one for each that is filtered, got shape "
-            f"{array.shape}"
-        )
-    check_extent("footprint", array.shape)
-    if not array.any():
-        raise ValueError(f"footprint must hold a nonzero element, got none in shape {array.shape}")
-    return array.astype(bool)
 
 
 def anchored_inside(footprint: Flags, heights: Array | None = None) -> Window:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from skbitonic._core.grid import Grid
-from skbitonic._core.image import Image
+from skbitonic._core.image import Image, off_pedestal
 from skbitonic._core.stages import ellipses
 from skbitonic._core.stages.anisotropic import ALPHA
 from skbitonic._core.stages.mask_set import MaskSet
 from skbitonic._core.stages.missing import fill, fill_reach
+from skbitonic._core.stages.ordinals import ordinals
 from skbitonic._core.stages.tensor import find_normals, normals_reach
 from skbitonic._core.tiles import map_tiles
 from skbitonic._core.types import Array, Doubles, Flags, Floats
@@ -61,15 +62,14 @@ def open_exactly(
     image: Image,
     masks: MaskSet,
     choice: Array,
-    threshold: float | None,
+    max_change: float | None,
     closing: bool,
     workers: int,
 ) -> Array:
     """The opening or the closing, channels first."""
 
     def stage(pixels: Array, valid: Flags | None, indices: Array) -> Array:
-        out = Image(pixels, image.channel_axis).new_output(pixels.dtype.newbyteorder("="))
-        out[...] = pixels
+        out = Image(pixels, image.channel_axis).copy()
         if out.size == 0:
             return out
         grid = Grid(pixels.shape[1:], masks.radii, workers)
@@ -78,10 +78,10 @@ def open_exactly(
         for channel, present in zip(out, _present(pixels, valid), strict=True):
             codes, table = _encode(grid, masks, channel, present, closing)
             limits = None
-            if threshold is not None and threshold < math.inf:
+            if max_change is not None and max_change < math.inf:
                 below, above = (
                     counts.astype(codes.dtype).take(codes, mode="clip")
-                    for counts in _neighbours_within(table, threshold, closing)
+                    for counts in _neighbours_within(table, max_change, closing)
                 )
                 limits = below, above
             opened = grid.view(masks.open(grid, codes, chosen[0], limits))[0]
@@ -100,10 +100,7 @@ def _present(pixels: Array, valid: Flags | None) -> Flags:
 
 def _grey(pixels: Array, present: Flags) -> Array:
     """A multiple of the channels' mean, or of that less a constant."""
-    if pixels.dtype.kind != "f" and pixels.itemsize == 8 and present.any():
-        least = pixels[:, present].min()
-        if abs(int(least)) > 1 << 44:  # float64 would lose the detail on this pedestal
-            pixels = (pixels - least).view(np.uint64)
+    pixels = off_pedestal(pixels, present)
     if len(pixels) == 1 and pixels.dtype.kind != "f":
         return pixels[0]
     if pixels.dtype.kind != "f" and pixels.dtype.itemsize == 1:
@@ -120,33 +117,24 @@ def _encode(
 ) -> tuple[Array, Array]:
     """One plane of codes in the order of the values, from 0, and the value of each code."""
     known = values[present]
-    if known.size == 0:
-        table, places = np.zeros(1, values.dtype), np.zeros(0, np.intp)
-    elif known.dtype.kind != "f" and int(known.max()) - int(known.min()) < 1 << 16:
-        known = known.view(np.uint8) if known.dtype.kind == "b" else known
-        least = known.min()
-        # Differences that wrap in a signed type come right again as unsigned ones.
-        places = (known - least).view(f"u{known.itemsize}").astype(np.intp)
-        table = np.arange(places.max() + 1).astype(least.dtype) + least
-    else:
-        table, places = np.unique(known, return_inverse=True)
+    table, places = ordinals(known) if known.size else (np.zeros(1, values.dtype), np.zeros(0, int))
     codes = masks.blank_codes(grid, 1, len(table))
     grid.view(codes)[0][present] = len(table) - 1 - places if descending else places
     return codes, table[::-1] if descending else table
 
 
-def _neighbours_within(table: Array, threshold: float, descending: bool) -> tuple[Array, Array]:
-    """How many entries before each entry of the table, and after it, are within the threshold."""
+def _neighbours_within(table: Array, max_change: float, descending: bool) -> tuple[Array, Array]:
+    """How many entries before each entry of the table, and after it, are within `max_change`."""
     if descending:
-        after, before = _neighbours_within(table[::-1], threshold, False)
+        after, before = _neighbours_within(table[::-1], max_change, False)
         return before[::-1], after[::-1]
     if table.dtype.kind == "f":
         values = table.astype(np.promote_types(table.dtype, np.float64))
         with np.errstate(over="ignore"):
-            low, high = values - threshold, values + threshold
+            low, high = values - max_change, values + max_change
     else:
         values = table.astype(np.uint64) - table[:1].astype(np.uint64)
-        room = np.uint64(min(int(threshold), int(values[-1])))
+        room = np.uint64(min(int(max_change), int(values[-1])))
         low = values - np.minimum(values, room)
         high = values + np.minimum(values[-1] - values, room)
     places = np.arange(len(table))

@@ -8,8 +8,9 @@ from skbitonic._core.image import Image, check_array, check_image
 from skbitonic._core.stages.ellipses import EllipseMasks, ellipses_of
 from skbitonic._core.stages.mask_set import MAX_MASKS, MaskSet
 from skbitonic._core.stages.masks import MAX_RADIUS
-from skbitonic._core.types import Array, Doubles, Flags
+from skbitonic._core.types import Array, Doubles
 from skbitonic._core.workers import check_workers
+from skbitonic.morphology._footprint import check_footprint
 from skbitonic.morphology._varying.exact_tiles import choose_masks, open_exactly
 
 __all__ = ["EllipseMasks", "ellipse_masks", "varying_closing", "varying_opening"]
@@ -59,7 +60,7 @@ def varying_opening(
     percentile: ArrayLike = 4,
     *,
     choice: str | ArrayLike | None = None,
-    threshold: float | None = None,
+    max_change: float | None = None,
     return_choice: bool = False,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
@@ -89,7 +90,7 @@ def varying_opening(
         ellipse than the trials and is clear of the noise. Those two need `ellipse_masks`, whose
         default is "combined"; otherwise it is "trials". An array of the image's spatial shape gives
         the indices outright.
-    threshold : float, optional
+    max_change : float, optional
         No pixel changes by more than this, in the image's units. By default there is no limit.
     return_choice : bool, optional
         Also return the index of each pixel's footprint.
@@ -116,7 +117,7 @@ def varying_opening(
     The first ranking is over each pixel's own footprint. The second is over the first results of
     those pixels whose footprints hold it, at the highest percentile of the set, from the top.
 
-    At percentile 0 and without a threshold the opening is idempotent, provided that the same
+    At percentile 0 and without `max_change` the opening is idempotent, provided that the same
     `choice` array is used again.
 
     With ``r = side // 2``, a pixel's result depends on pixels up to ``3 * r + 8`` away. With that
@@ -139,7 +140,9 @@ def varying_opening(
     [9, 0]
     """
     checked = check_image(image, channel_axis, ndim=None, missing=True, mask=mask)
-    return _apply(checked, footprints, percentile, choice, threshold, return_choice, workers, False)
+    return _apply(
+        checked, footprints, percentile, choice, max_change, return_choice, workers, False
+    )
 
 
 def varying_closing(
@@ -148,7 +151,7 @@ def varying_closing(
     percentile: ArrayLike = 4,
     *,
     choice: str | ArrayLike | None = None,
-    threshold: float | None = None,
+    max_change: float | None = None,
     return_choice: bool = False,
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
@@ -160,8 +163,8 @@ def varying_closing(
 
     Parameters
     ----------
-    image, footprints, percentile, choice, threshold, return_choice, mask, channel_axis, workers
-        As for `varying_opening`, whose notes apply too.
+    image, footprints, percentile, choice, max_change, return_choice, mask, channel_axis, workers
+        As for `varying_opening`, whose notes and depth for ``map_overlap`` apply too.
 
     Returns
     -------
@@ -187,7 +190,7 @@ def varying_closing(
     [9, 0, 9, 9, 9, 9, 9]
     """
     checked = check_image(image, channel_axis, ndim=None, missing=True, mask=mask)
-    return _apply(checked, footprints, percentile, choice, threshold, return_choice, workers, True)
+    return _apply(checked, footprints, percentile, choice, max_change, return_choice, workers, True)
 
 
 def _apply(
@@ -195,16 +198,18 @@ def _apply(
     footprints: ArrayLike,
     percentile: ArrayLike,
     choice: str | ArrayLike | None,
-    threshold: float | None,
+    max_change: float | None,
     return_choice: bool,
     workers: int | None,
     closing: bool,
 ) -> Array | tuple[Array, Array]:
     shapes = footprints if isinstance(footprints, EllipseMasks) else None
-    stack = _check_footprints(footprints, image.ndim)
+    stack = check_footprint(footprints, image.ndim, _MAX_ELEMENTS, stack=True)
+    if not 1 <= len(stack) <= MAX_MASKS:
+        raise ValueError(f"footprints must be 1 to {MAX_MASKS} arrays, got {len(stack)}")
     masks = MaskSet(stack, _check_percentiles(percentile, len(stack), shapes))
-    if threshold is not None:
-        threshold = check_real("threshold", threshold, 0, infinite=True)
+    if max_change is not None:
+        max_change = check_real("max_change", max_change, 0, infinite=True)
     return_choice, threads = check_flag("return_choice", return_choice), check_workers(workers)
     if choice is None or isinstance(choice, str):
         methods = ("trials",) if shapes is None else ("combined", "trials", "tensor")
@@ -212,28 +217,8 @@ def _apply(
         indices = choose_masks(image, masks, shapes, method, closing, threads)
     else:
         indices = _check_indices(choice, image, len(stack))
-    result = image.to_caller(open_exactly(image, masks, indices, threshold, closing, threads))
+    result = image.to_caller(open_exactly(image, masks, indices, max_change, closing, threads))
     return (result, indices) if return_choice else result
-
-
-def _check_footprints(footprints: ArrayLike, ndim: int) -> Flags:
-    stack = check_array("footprints", footprints)
-    if stack.ndim != ndim + 1:
-        raise ValueError(
-            f"footprints must be a stack of arrays with {ndim} axes, one for each spatial axis of "
-            f"the image, got shape {stack.shape}; for a colour image, name its channel_axis"
-        )
-    if not 1 <= len(stack) <= MAX_MASKS or stack.size > _MAX_ELEMENTS:
-        raise ValueError(
-            f"footprints must be 1 to {MAX_MASKS} arrays of at most {_MAX_ELEMENTS} elements in "
-            f"all, got shape {stack.shape}"
-        )
-    filled = stack.any(axis=tuple(range(1, stack.ndim)))
-    if not filled.all():
-        raise ValueError(
-            f"footprints must each hold a nonzero element, got none at index {filled.argmin()}"
-        )
-    return stack.astype(bool)
 
 
 def _check_percentiles(percentile: ArrayLike, count: int, shapes: EllipseMasks | None) -> Doubles:
