@@ -10,6 +10,13 @@ from .lanes cimport LANES, floats, load, splat, store
 from .planes cimport positions_t, taps_t
 from .typed_lanes cimport decay, doubles, narrowed, read_like, spread_like, widened, write_lanes
 
+# For doubles, the way from a pilot to its weighted value is too long for the processor to overlap
+# successive neighbours. So each step is a loop of its own over a batch of them, which took a
+# quarter less time on Zen 3. For floats it took a tenth more.
+cdef enum:
+    BATCH = 128
+    HALF = LANES // 2  # the doubles in a vector
+
 # Both rows sum halved differences from the centre: these cannot overflow, and are 0 where flat.
 
 
@@ -31,34 +38,55 @@ cdef inline void float_row(
         store(&out[at], centre + moment + moment)
 
 
+cdef inline floats find_weights(
+    const double* pilot, const Py_ssize_t* offsets, const float* spatial, Py_ssize_t count,
+    double scale, floats* weights,
+) noexcept nogil:
+    """Fill in the weights of `count` neighbours, and return their sum."""
+    cdef doubles own[2]
+    cdef doubles distances[2]
+    cdef floats distance, total = splat(0)
+    cdef doubles stretch = spread_like(widened(total, 0), scale)
+    cdef Py_ssize_t i, part
+    for part in range(2):
+        own[part] = read_like(stretch, pilot + part * HALF)
+    for i in range(count):
+        for part in range(2):
+            distances[part] = read_like(stretch, pilot + part * HALF + offsets[i]) - own[part]
+        distance = narrowed(stretch * distances[0], stretch * distances[1])
+        weights[i] = splat(spatial[i]) - distance * distance
+    for i in range(count):
+        weights[i] = decay(weights[i])
+        total += weights[i]
+    return total
+
+
 cdef inline void double_row(
     const double[::1] values, const double[::1] pilot, positions_t offsets, taps_t spatial,
     double scale, double[::1] out, Py_ssize_t start, Py_ssize_t width,
 ) noexcept nogil:
-    cdef doubles distances[2]
+    cdef floats weights[BATCH]
     cdef doubles moment[2]
-    cdef doubles rise, half = widened(splat(0.5), 0), stretch = spread_like(half, scale)
-    cdef floats distance, weight, total
-    cdef Py_ssize_t at, i, part, x
+    cdef doubles rise, half = widened(splat(0.5), 0)
+    cdef floats total
+    cdef Py_ssize_t at, first, count, i, part, x
     for at from start <= at < start + width by LANES:
         total = splat(0)
         for part in range(2):
             moment[part] = spread_like(half, 0)
-        for i in range(offsets.shape[0]):
-            for part in range(2):
-                x = at + part * (LANES // 2)
-                rise = read_like(half, &pilot[x + offsets[i]]) - read_like(half, &pilot[x])
-                distances[part] = stretch * rise
-            distance = narrowed(distances[0], distances[1])
-            weight = decay(splat(spatial[i]) - distance * distance)
-            total += weight
-            for part in range(2):
-                x = at + part * (LANES // 2)
-                rise = half * read_like(half, &values[x + offsets[i]])
-                rise -= half * read_like(half, &values[x])
-                moment[part] += widened(weight, part) * rise
+        for first from 0 <= first < offsets.shape[0] by BATCH:
+            count = min(<Py_ssize_t>BATCH, offsets.shape[0] - first)
+            total += find_weights(
+                &pilot[at], &offsets[first], &spatial[first], count, scale, &weights[0]
+            )
+            for i in range(count):
+                for part in range(2):
+                    x = at + part * HALF
+                    rise = half * read_like(half, &values[x + offsets[first + i]])
+                    rise -= half * read_like(half, &values[x])
+                    moment[part] += widened(weights[i], part) * rise
         for part in range(2):
-            x = at + part * (LANES // 2)
+            x = at + part * HALF
             rise = moment[part] / widened(total, part)
             write_lanes(&out[x], read_like(half, &values[x]) + rise + rise)
 

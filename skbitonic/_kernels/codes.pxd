@@ -61,19 +61,19 @@ cdef inline codes count_under(
     return sums[0]
 
 
-cdef inline codes by_insertion(int size, const Pool* pool, codes ranks) noexcept nogil:
+cdef inline codes by_insertion(int size, int kept, const Pool* pool, codes ranks) noexcept nogil:
     cdef Py_ssize_t k, i
     cdef codes smallest[FEW]
     cdef codes value
-    for i in range(FEW):
+    for i in range(kept):
         smallest[i] = nothing(size)
     for k in range(pool.length):
         value = pool.values[k]
-        for i in range(FEW - 1, 0, -1):
+        for i in range(kept - 1, 0, -1):
             smallest[i] = lesser(size, smallest[i], greater(size, smallest[i - 1], value))
         smallest[0] = lesser(size, smallest[0], value)
     value = smallest[0]
-    for i in range(1, FEW):
+    for i in range(1, kept):
         value = pick(same(size, ranks, every(size, i)), smallest[i], value)
     return value
 
@@ -100,8 +100,10 @@ cdef inline codes select_rank(
 ) noexcept nogil:
     """Each lane's code of that rank, from 0. One beyond `low` or `high` may be moved up to them."""
     cdef codes found, unsure
+    if not any_lane(under(size, every(size, 1), ranks)):  # as in most thin ellipses
+        return by_insertion(size, 2, pool, ranks)
     if not any_lane(under(size, every(size, FEW - 1), ranks)):
-        return by_insertion(size, pool, ranks)
+        return by_insertion(size, FEW, pool, ranks)
     low = lesser(size, greater(size, low, pool.least), minus(size, nothing(size), every(size, 256)))
     if size == 2:
         # A low rank of noisy codes is seldom far above the least of them.

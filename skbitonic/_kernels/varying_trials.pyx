@@ -12,35 +12,43 @@ from .codes cimport (
     Pool,
     code_t,
     codes,
+    every,
     gather,
     load_codes,
     nothing,
+    pick,
+    same,
     select_rank,
     store_codes,
+    under,
 )
+from .lanes cimport any_lane
 from .planes cimport aligned, positions_t
 
 
-cdef inline void rank_levels(
-    const code_t* centre, positions_t offsets, positions_t starts, Py_ssize_t mask,
-    const int32_t[:, ::1] rank_of_count, const double[::1] levels, Pool* pool, double* out,
+cdef inline codes rank_in(
+    Py_ssize_t mask, const code_t* centre, positions_t offsets, positions_t starts,
+    const int32_t[:, ::1] rank_of_count, Pool* pool,
 ) noexcept nogil:
-    """The value of each lane's rank in one mask; infinity where the mask holds nothing."""
+    """The code of each lane's rank in one mask; `nothing` where the mask holds none."""
     cdef int size = sizeof(code_t)
-    cdef Py_ssize_t i, lanes = VECTOR_BYTES // size
-    cdef code_t counts[VECTOR_BYTES]
-    cdef code_t found[VECTOR_BYTES]
-    gather(size, pool, centre, &offsets[starts[mask]], starts[mask + 1] - starts[mask], NULL)
-    store_codes(counts, pool.count)
-    for i in range(lanes):
-        found[i] = rank_of_count[mask, counts[i]]
-    store_codes(found, select_rank(size, pool, load_codes(found), ~nothing(size), nothing(size)))
+    cdef Py_ssize_t i, length = starts[mask + 1] - starts[mask]
+    cdef code_t lanes[VECTOR_BYTES]
+    cdef codes found, ranks = every(size, rank_of_count[mask, length])
+    gather(size, pool, centre, &offsets[starts[mask]], length, NULL)
+    if any_lane(under(size, pool.count, every(size, length))):
+        store_codes(lanes, pool.count)
+        for i in range(VECTOR_BYTES // size):
+            lanes[i] = rank_of_count[mask, lanes[i]]
+        ranks = load_codes(lanes)
+    found = select_rank(size, pool, ranks, ~nothing(size), nothing(size))
+    return pick(same(size, pool.count, every(size, 0)), nothing(size), found)
+
+
+cdef inline double distance(code_t code, code_t median, const double[::1] levels) noexcept nogil:
     if levels is None:
-        for i in range(lanes):
-            out[i] = found[i] if counts[i] else INFINITY
-    else:
-        for i in range(lanes):
-            out[i] = levels[found[i]] if counts[i] else INFINITY
+        return fabs(<double>code - median)
+    return fabs(levels[code] - levels[median])
 
 
 cdef void choose_row(
@@ -48,26 +56,46 @@ cdef void choose_row(
     const int32_t[:, ::1] rank_of_count, const double[::1] levels, uint8_t[::1] out, codes* scratch,
     Py_ssize_t start, Py_ssize_t width,
 ) noexcept nogil:
-    cdef Py_ssize_t at, mask, i, hull = starts.shape[0] - 2, lanes = VECTOR_BYTES // sizeof(code_t)
-    cdef double median[VECTOR_BYTES]
-    cdef double result[VECTOR_BYTES]
-    cdef double nearest[VECTOR_BYTES]
-    cdef Py_ssize_t best[VECTOR_BYTES]
-    cdef double distance
+    """Codes tell which result is nearest on each side of the median. Levels decide between two."""
+    cdef int size = sizeof(code_t)
+    cdef Py_ssize_t at, mask, i, side, hull = starts.shape[0] - 2, lanes = VECTOR_BYTES // size
+    cdef codes median, found, farther
+    cdef codes nearest[2]  # from above, and from below
+    cdef codes masks[2]  # that gave those; -1 for none
+    cdef code_t medians[VECTOR_BYTES]
+    cdef code_t lane_nearest[2][VECTOR_BYTES]
+    cdef code_t lane_masks[2][VECTOR_BYTES]
+    cdef double distances[2]
     cdef Pool pool
     pool.values, pool.span = scratch, 256
     for at from start <= at < start + width by lanes:
-        rank_levels(&grey[at], offsets, starts, hull, rank_of_count, levels, &pool, median)
-        for i in range(lanes):
-            nearest[i], best[i] = INFINITY, hull - 1
+        median = rank_in(hull, &grey[at], offsets, starts, rank_of_count, &pool)
+        nearest[0] = nothing(size)
+        nearest[1] = ~nothing(size)
+        masks[0] = masks[1] = every(size, -1)
         for mask in range(hull):
-            rank_levels(&grey[at], offsets, starts, mask, rank_of_count, levels, &pool, result)
-            for i in range(lanes):
-                distance = fabs(result[i] - median[i])
-                best[i] = mask if distance <= nearest[i] else best[i]
-                nearest[i] = distance if distance < nearest[i] else nearest[i]
+            found = rank_in(mask, &grey[at], offsets, starts, rank_of_count, &pool)
+            for side in range(2):
+                if side == 0:
+                    farther = under(size, found, median) | under(size, nearest[0], found)
+                else:
+                    farther = under(size, median, found) | under(size, found, nearest[1])
+                farther |= same(size, found, nothing(size))
+                nearest[side] = pick(farther, nearest[side], found)
+                masks[side] = pick(farther, masks[side], every(size, mask))
+
+        store_codes(medians, median)
+        for side in range(2):
+            store_codes(lane_nearest[side], nearest[side])
+            store_codes(lane_masks[side], masks[side])
         for i in range(lanes):
-            out[at + i] = best[i]
+            for side in range(2):
+                distances[side] = INFINITY
+                if lane_masks[side][i] >= 0:
+                    distances[side] = distance(lane_nearest[side][i], medians[i], levels)
+            side = distances[1] < distances[0]
+            side |= (distances[1] == distances[0]) & (lane_masks[1][i] > lane_masks[0][i])
+            out[at + i] = lane_masks[side][i] if lane_masks[side][i] >= 0 else hull - 1
 
 
 def choose(
