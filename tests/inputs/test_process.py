@@ -1,0 +1,291 @@
+"""The library as part of a process: threads, fork, limits on CPU and memory, Ctrl-C, import."""
+
+import math
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import threadpoolctl
+from catalogue import ENTRIES, TENSOR_READERS, for_each, noisy
+from numpy.testing import assert_array_equal
+
+import skbitonic
+from skbitonic import _kernels, orientation
+from skbitonic._core import workers
+
+TESTS = Path(__file__).resolve().parent.parent
+SANITIZED = "asan" in os.environ.get("LD_PRELOAD", "")
+THREADED_SHAPES = {1: (30_000,), 2: (150, 170), 3: (20, 36, 40)}  # enough to start threads for
+
+
+def python(code, cwd=TESTS, check=True, **environment):
+    """Run `code` in a new interpreter, from which the catalogue can be imported."""
+    inherited = {k: v for k, v in os.environ.items() if k != "PYTHONSAFEPATH"}
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code)],
+        cwd=cwd,
+        env=inherited | environment,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+@for_each(ENTRIES, lambda entry: entry.takes("workers"))
+def test_results_do_not_depend_on_workers(entry):
+    image = noisy(THREADED_SHAPES[entry.ndim]) / 7
+    expected = entry(image, 1 / 7, workers=1)
+    for count in 3, -1:
+        assert_array_equal(entry(image, 1 / 7, workers=count), expected)
+
+
+@pytest.mark.parametrize("reader", TENSOR_READERS)
+def test_tensor_readers_do_not_depend_on_workers(reader):
+    tensor = orientation.structure_tensor(noisy(THREADED_SHAPES[2]))
+    assert_array_equal(reader(tensor, workers=3), reader(tensor, workers=1))
+
+
+@for_each(ENTRIES)
+def test_both_instruction_sets_agree(entry, instruction_set, monkeypatch):
+    image = noisy(entry.shape)
+    result = entry(image)
+    monkeypatch.setattr(_kernels, "instruction_set", "baseline")
+    entry.assert_alike(result, entry(image))
+
+
+@for_each(ENTRIES)
+def test_two_threads_overlap_and_each_gets_the_serial_answer(entry):
+    images = [noisy(THREADED_SHAPES[entry.ndim], seed) for seed in range(2)]
+    expected = [entry(image) for image in images]
+    busy, overlapped, deadline = [False, False], threading.Event(), time.monotonic() + 60
+
+    def call(index):
+        while not overlapped.is_set() and time.monotonic() < deadline:
+            busy[index] = True
+            if all(busy):
+                overlapped.set()
+            result = entry(images[index])
+            busy[index] = False
+            assert_array_equal(result, expected[index])
+
+    # Now a thread can only enter while the other is in a call if that has let go of the GIL.
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(100)
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(call, range(2)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert overlapped.is_set()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_child_finishes():
+    python(f"""
+        import os, signal, sys
+        import numpy as np
+        from catalogue import ENTRIES, noisy
+
+        def run_all():
+            threaded = [entry for entry in ENTRIES if entry.takes("workers")]
+            return [entry(noisy({THREADED_SHAPES}[entry.ndim]), workers=2) for entry in threaded]
+
+        expected = run_all()
+        if (child := os.fork()) == 0:
+            signal.alarm(300)
+            os._exit(not all(map(np.array_equal, run_all(), expected)))
+        sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    """)
+
+
+V1 = "cpu/job/cpu.cfs_quota_us", "cpu/job/cpu.cfs_period_us"
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "100000 100000\n"}, 1),
+        ("0::/", {"cpu.max": "20000 100000\n"}, 1),
+        ("0::/", {"cpu.max": "250000 100000\n"}, 3),
+        ("0::/", {"cpu.max": "max 100000\n"}, 8),
+        ("0::/", {"cpu.max": "6400000 100000\n"}, 8),
+        ("0::/a/b", {"a/cpu.max": "100000 100000\n", "a/b/cpu.max": "400000 100000\n"}, 1),
+        ("0::/not/mounted", {"cpu.max": "200000 100000\n"}, 2),
+        ("4:memory:/x\n3:cpu,cpuacct:/job", {V1[0]: "100000\n", V1[1]: "100000\n"}, 1),
+        ("3:cpu,cpuacct:/job", {V1[0]: "-1\n", V1[1]: "100000\n"}, 8),
+        ("3:cpuset:/job", {V1[0]: "100000\n", V1[1]: "100000\n"}, 8),
+        ("0::/", {"cpu.max": ""}, 8),
+        ("\nnonsense", {}, 8),
+        (None, {}, 8),
+    ],
+)
+def test_the_cpu_quota_limits_the_default(membership, files, expected, tmp_path, monkeypatch):
+    tree = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    tree |= {} if membership is None else {"proc/self/cgroup": membership + "\n"}
+    for name, text in tree.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    quota = workers.cpu_quota(tmp_path)
+    monkeypatch.setattr(workers, "cpu_quota", lambda: quota)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(_kernels, "thread_limit", lambda: 64)
+    assert workers.check_workers(None) == workers.check_workers(-1) == expected
+    assert workers.check_workers(-2) == max(1, expected - 1)
+
+
+@pytest.mark.skipif(not _kernels.OPENMP, reason="built without OpenMP")
+def test_threadpoolctl_limits_the_default(monkeypatch):
+    monkeypatch.setattr(workers, "cpu_quota", lambda: math.inf)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    for limit in 1, 3:
+        with threadpoolctl.threadpool_limits(limit):
+            assert workers.default_workers() == limit
+            assert workers.check_workers(2) == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_with_omp_num_threads_1_no_function_starts_a_thread():
+    code = f"""
+        import os, skbitonic
+        from catalogue import ENTRIES, noisy
+
+        before = len(os.listdir("/proc/self/task"))
+        for entry in ENTRIES:
+            entry(noisy({THREADED_SHAPES}[entry.ndim]))
+            assert len(os.listdir("/proc/self/task")) == before, entry
+        skbitonic.show_config()
+    """
+    assert "default workers: 1\n" in python(code, OMP_NUM_THREADS="1").stdout
+
+
+def longest_deafness(call, seconds):
+    """Send Ctrl-C after so much CPU time; return the longest that Python could not have seen one.
+
+    Time is this thread's CPU time, so a busy machine does not lengthen it.
+    """
+    times = [time.thread_time()]
+
+    def listen(*_):
+        times.append(time.thread_time())
+        if times[-1] - times[0] > seconds:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+            signal.raise_signal(signal.SIGINT)
+
+    def keep_calling():
+        signal.setitimer(signal.ITIMER_PROF, 0.01, 0.01)
+        while True:
+            call()
+
+    on_timer = signal.signal(signal.SIGPROF, listen)
+    on_interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            keep_calling()
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+        signal.signal(signal.SIGPROF, on_timer)
+        signal.signal(signal.SIGINT, on_interrupt)
+    return np.diff(times).max()
+
+
+@pytest.fixture(scope="module")
+def large_images():
+    shapes = {1: (1 << 20,), 2: (1024, 1024), 3: (100, 100, 100)}
+    return {ndim: noisy(shape).astype(np.float32) for ndim, shape in shapes.items()}
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer") or SANITIZED, reason="needs a CPU timer")
+@pytest.mark.parametrize("seconds", [0.1, pytest.param(10, marks=pytest.mark.slow)])
+@for_each(ENTRIES, lambda entry: entry.heavy)
+def test_ctrl_c_is_seen_within_a_second(entry, seconds, large_images):
+    small = noisy(entry.shape)
+    expected = entry(small)
+    image = large_images[entry.ndim]
+    assert longest_deafness(lambda: entry(image, **entry.heavy, workers=1), seconds) < 1
+    assert_array_equal(entry(small), expected)
+
+
+@pytest.mark.skipif(sys.platform != "linux" or SANITIZED, reason="needs RLIMIT_AS")
+def test_a_failed_allocation_is_a_memory_error():
+    code = f"""
+        import itertools, resource
+        import numpy as np
+        from catalogue import ENTRIES, noisy
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+        failures = 0
+        for entry in ENTRIES:
+            image = noisy({THREADED_SHAPES}[entry.ndim])
+            expected = entry(image)
+            print(entry, flush=True)
+            # With ever more room, the failure moves through the call's allocations.
+            for step in itertools.count():
+                with open("/proc/self/statm") as file:
+                    used = int(file.read().split()[0]) * resource.getpagesize()
+                resource.setrlimit(resource.RLIMIT_AS, (used + int(1e5 * 1.4**step), hard))
+                try:
+                    result = entry(image)
+                    break
+                except MemoryError:
+                    failures += 1
+                finally:
+                    resource.setrlimit(resource.RLIMIT_AS, (soft, hard))
+            assert np.array_equal(result, expected)
+        assert failures > len(ENTRIES)
+    """
+    # The threshold makes glibc ask the system for each array, instead of reusing freed memory.
+    python(code, MALLOC_MMAP_THRESHOLD_="16384", OMP_NUM_THREADS="1")
+
+
+def test_importing_the_unbuilt_source_says_what_to_do(tmp_path):
+    binaries = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
+    shutil.copytree(Path(skbitonic.__file__).parent, tmp_path / "skbitonic", ignore=binaries)
+    # An editable install would find its own build first.
+    code = """
+        import sys
+        sys.meta_path[:] = [x for x in sys.meta_path if "Mesonpy" not in type(x).__name__]
+        import skbitonic
+    """
+    error = python(code, cwd=tmp_path, check=False).stderr.splitlines()[-1]
+    assert error.startswith("ImportError")
+    assert "pip install" in error
+    assert tmp_path.name in error
+
+
+def test_skbitonic_simd_chooses_the_build():
+    code = """
+        import sys, skbitonic
+        skbitonic.denoise_bitonic([[0, 1, 5], [3, 1, 2]], 1)
+        assert any(".baseline." in name for name in sys.modules)
+        assert not any(".avx2." in name for name in sys.modules)
+        skbitonic.show_config()
+    """
+    assert "instruction set: baseline " in python(code, SKBITONIC_SIMD="baseline").stdout
+
+
+def test_an_unknown_skbitonic_simd_is_refused():
+    error = python("import skbitonic", check=False, SKBITONIC_SIMD="sse9").stderr.splitlines()[-1]
+    assert error.startswith("ImportError: SKBITONIC_SIMD must be one of")
+    assert "'baseline'" in error
+    assert "'sse9'" in error
+
+
+def test_show_config(capsys, instruction_set):
+    skbitonic.show_config()
+    assert capsys.readouterr().out.splitlines() == [
+        f"skbitonic {skbitonic.__version__}",
+        f"OpenMP: {'yes' if _kernels.OPENMP else 'no'}",
+        f"instruction set: {instruction_set} (available: {', '.join(_kernels.INSTRUCTION_SETS)})",
+        f"default workers: {workers.default_workers()}",
+    ]
