@@ -1,5 +1,6 @@
 """Morphology over the threshold-adapted masks of Bitonic X."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,16 +10,20 @@ from numpy.typing import ArrayLike
 from skbitonic._core import blocks
 from skbitonic._core.arguments import check_integer, check_real
 from skbitonic._core.grid import Grid
-from skbitonic._core.image import Image, check_image, off_pedestal
+from skbitonic._core.image import Image, check_array, check_image, off_pedestal
 from skbitonic._core.stages.exact_ranks import rank_exactly
 from skbitonic._core.stages.masks import MAX_RADIUS, automatic_radius, find_masks, first_rule
 from skbitonic._core.stages.missing import SPIKE_REACH, fill, fill_reach
 from skbitonic._core.tiles import map_tiles
 from skbitonic._core.types import Array, Flags
 from skbitonic._core.workers import check_workers
+from skbitonic._noise.estimate import NoiseEstimate
 from skbitonic._noise.model import Sigma, model_noise
 
 __all__ = ["adaptive_closing", "adaptive_opening"]
+
+# Sums and differences of floats near the largest overflow. A power of two changes no mask.
+_SHRINK = 2.0**-64
 
 
 def adaptive_opening(
@@ -156,6 +161,9 @@ def rank_adaptively(
     percentile = check_real("percentile", percentile, 0, 50)
     threads = check_workers(workers)
     guide = replace(image, channels=off_pedestal(image.channels, image.valid))
+    if _near_overflow(image.channels):
+        guide = replace(image, channels=image.channels * _SHRINK)
+        sigma, data_range = _shrunk(sigma, data_range)
     noise = model_noise(guide, sigma, data_range)
     if noise is None:
         return image.copy()
@@ -180,3 +188,20 @@ def rank_adaptively(
 
     reach = SPIKE_REACH + fill_reach(2) + rule.reach[0] + (len(tops) - 1) * radius
     return map_tiles(stage, (image.channels, guide.channels, image.valid, noise.map), reach)
+
+
+def _near_overflow(values: Array) -> bool:
+    if values.dtype.kind != "f" or values.itemsize < 8:
+        return False
+    low, high = (x.reduce(values, axis=None, initial=0) for x in (np.fmin, np.fmax))
+    return bool(max(-low, high) > sys.float_info.max * _SHRINK)
+
+
+def _shrunk(sigma: Sigma, data_range: float | None) -> tuple[Sigma, float | None]:
+    if isinstance(sigma, NoiseEstimate):
+        sigma = sigma.channel_sigma if len(sigma.channel_sigma) > 1 else sigma.sigma
+    if sigma is not None:
+        sigma = check_array("sigma", sigma) * np.float64(_SHRINK)
+    if data_range is not None:
+        data_range = check_real("data_range", data_range, 0, above=True) * _SHRINK
+    return sigma, data_range
