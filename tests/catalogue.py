@@ -74,6 +74,8 @@ class Entry:
         return self.function.__name__.startswith("denoise_")
 
     def takes(self, name):
+        if name == "channel_axis" and self.function is skbitonic.denoise_bayer:
+            return False  # it has the argument, but only None is allowed
         return name in _parameters(self.function)
 
     def arguments(self, unit=1, ndim=None):
@@ -132,6 +134,8 @@ def _denoisers():
     yield main(
         given | {"refine": 2, "spacing": (3, 1, 1)}, "volume2-spacing", ndim=3, heavy={"radius": 12}
     )
+
+    yield Entry(skbitonic.denoise_bayer, given, missing=True, depth=96, heavy=wide)
 
     fixed = functools.partial(Entry, skbitonic.denoise_bitonic_fixed, volumes=True, missing=True)
     yield fixed(given, heavy=wide)
@@ -216,6 +220,7 @@ def _angulo():
 
 def _measurements():
     yield Entry(skbitonic.estimate_noise, volumes=True, missing=True, power=1)
+    yield Entry(skbitonic.estimate_noise_map, power=1)
     yield Entry(orientation.structure_tensor, power=2, heavy={"scale": 100})
     yield Entry(
         orientation.nonlinear_structure_tensor, {"sigma": SIGMA}, power=2, heavy={"scale": 16}

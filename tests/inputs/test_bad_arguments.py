@@ -21,7 +21,9 @@ BAD = {
     "alpha": [*POSITIVE, INF],
     "axes": [7, (0, 0), 0.5],
     "band_rms": [[1.0], -np.ones((2, 2)), np.full((2, 2), NAN)],
+    "bayer": FLAG,
     "beta": [*POSITIVE, INF],
+    "black_level": [NAN, "0", [1] * 7],
     "channel_axis": [7, -7, 0.5, "last", True],
     "choice": ["best", np.zeros((2, 2), int), 1.5],
     "contrast": POSITIVE,
@@ -45,6 +47,7 @@ BAD = {
     "method": ["best", None],
     "min_area": COUNT,
     "mode": ["edge", None, ["wrap"] * 7],
+    "noise": ["pink", None],
     "order": [NAN, "1", 1j, None],
     "origin": [50, 0.5, [0] * 7],
     "output": [np.empty((2, 2)), "text", complex],
@@ -106,7 +109,9 @@ ONCE = list({entry.function: entry for entry in reversed(ENTRIES) if entry.ndim 
 
 
 @pytest.mark.parametrize(
-    ("entry", "name"), [(e, name) for e in ONCE for name in names_of(e.function)[1:]], ids=str
+    ("entry", "name"),
+    [(e, name) for e in ONCE for name in names_of(e.function)[1:] if e.takes(name)],
+    ids=str,
 )
 def test_bad_values(entry, name):
     others = {key: value for key, value in COMPANIONS.get(name, {}).items() if entry.takes(key)}

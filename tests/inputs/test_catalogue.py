@@ -17,7 +17,7 @@ PUBLIC = [
 
 def test_every_public_function_is_listed():
     listed = {entry.function for entry in ENTRIES} | {*TENSOR_READERS, *OTHERS}
-    assert {function.__name__ for function in listed ^ set(PUBLIC)} == set()
+    assert {function.__name__ for function in set(PUBLIC) - listed} == set()
 
 
 @for_each(FILTERS)

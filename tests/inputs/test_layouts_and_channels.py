@@ -58,8 +58,9 @@ def test_every_layout_equals_a_plain_copy(entry, dtype, tmp_path):
 def test_broadcast_arrays(entry):
     image = np.broadcast_to(noisy(entry.shape)[:1], entry.shape)
     assert_array_equal(entry(image), entry(image.copy()))
-    grey = np.broadcast_to(noisy(entry.shape)[..., None], (*entry.shape, 3))
-    assert_array_equal(entry(grey, channel_axis=-1), entry(grey.copy(), channel_axis=-1))
+    if entry.takes("channel_axis"):
+        grey = np.broadcast_to(noisy(entry.shape)[..., None], (*entry.shape, 3))
+        assert_array_equal(entry(grey, channel_axis=-1), entry(grey.copy(), channel_axis=-1))
 
 
 @pytest.mark.parametrize("reader", TENSOR_READERS)
@@ -88,9 +89,10 @@ def test_other_arrays_in_every_layout(name, make, tmp_path):
 
 @for_each(FILTERS)
 def test_the_result_is_a_new_contiguous_array(entry):
-    images = colour(entry.shape, 2), np.zeros((*entry.shape, 2))
-    for image in (*images, np.asfortranarray(images[0]), np.asfortranarray(images[1])):
-        result = entry(image, channel_axis=-1)
+    axis = -1 if entry.takes("channel_axis") else None
+    varied = colour(entry.shape, 2) if axis else noisy(entry.shape)
+    for image in varied, 0 * varied, np.asfortranarray(varied), np.asfortranarray(0 * varied):
+        result = entry(image, channel_axis=axis)
         assert result.flags.writeable
         assert result.flags.c_contiguous
         assert not np.shares_memory(result, image)

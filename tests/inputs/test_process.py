@@ -31,7 +31,7 @@ def python(code, cwd=TESTS, check=True, **environment):
     """Run `code` in a new interpreter, from which the catalogue can be imported."""
     inherited = {k: v for k, v in os.environ.items() if k != "PYTHONSAFEPATH"}
     done = subprocess.run(
-        [sys.executable, "-c", textwrap.dedent(code)],
+        [sys.executable, "-X", "faulthandler", "-c", textwrap.dedent(code)],
         cwd=cwd,
         env=inherited | environment,
         capture_output=True,
@@ -223,6 +223,8 @@ def test_a_failed_allocation_is_a_memory_error():
         import numpy as np
         from catalogue import ENTRIES, noisy
 
+        # NumPy itself can crash if it gets no iterator buffer, so leave gaps in the heap for those.
+        walls = [bytearray(70_000) for _ in range(400)][::2]
         soft, hard = resource.getrlimit(resource.RLIMIT_AS)
         failures = 0
         for entry in ENTRIES:
@@ -245,7 +247,7 @@ def test_a_failed_allocation_is_a_memory_error():
         assert failures > len(ENTRIES)
     """
     # The threshold makes glibc ask the system for each array, instead of reusing freed memory.
-    python(code, MALLOC_MMAP_THRESHOLD_="16384", OMP_NUM_THREADS="1")
+    python(code, MALLOC_MMAP_THRESHOLD_="80000", OMP_NUM_THREADS="1")
 
 
 def test_importing_the_unbuilt_source_says_what_to_do(tmp_path):

@@ -1,6 +1,7 @@
 """The functions inside scikit-image's own drivers, and over dask's chunks."""
 
 import functools
+import re
 
 import dask.array as da
 import numpy as np
@@ -49,9 +50,12 @@ def test_calibrate_denoiser_prefers_the_true_sigma_to_a_tenth_of_it(entry):
 
 @for_each(FILTERS, lambda entry: entry.depth is not None)
 def test_apply_parallel_with_the_documented_depth(entry):
-    image = noisy((*entry.shape[:-1], 150))
+    image = noisy((*entry.shape[:-1], 3 * max(50, entry.depth)))
     arguments = entry.arguments() | entry.planned_on(image)
-    chunks, depth = (*image.shape[:-1], 50), (*[0] * (entry.ndim - 1), entry.depth)
+    chunks, depth = (
+        (*image.shape[:-1], image.shape[-1] // 3),
+        (*[0] * (entry.ndim - 1), entry.depth),
+    )
     result = util.apply_parallel(
         entry.function, image, chunks, depth, "none", extra_keywords=arguments
     )
@@ -73,7 +77,9 @@ def test_a_dask_array_stays_lazy_or_is_computed_as_documented(entry):
     image = noisy(entry.shape)
     result = entry(da.from_array(image, 24))
     assert isinstance(result, da.Array) == (entry.depth is None)
-    assert ("map_overlap" if entry.depth else "lazy") in entry.function.__doc__
+    assert re.search(
+        "lazy" if entry.depth is None else "map_overlap|Chunks", entry.function.__doc__
+    )
     entry.assert_alike(np.asarray(result), entry(image))
 
 

@@ -56,7 +56,8 @@ def test_a_noise_free_image_is_left_alone(entry):
 
 @pytest.mark.parametrize("ndim", [1, 2, 3])
 def test_clean_edges_do_not_raise_the_estimate(ndim):
-    squares = np.indices({1: (4000,), 2: (128, 128), 3: (32, 32, 32)}[ndim]) // 11
+    squares = np.indices({1: (4000,), 2: (128, 128), 3: (32, 32, 32)}[ndim])
+    squares //= 150 if ndim == 1 else 11
     image = 100.0 * (squares.sum(axis=0) % 2)
     assert skbitonic.estimate_noise(image).sigma < 0.1
     image += np.random.default_rng(0).normal(0, 1, image.shape)
@@ -111,18 +112,18 @@ def test_a_window_larger_than_the_image(entry):
 @pytest.mark.parametrize("dtype", ["u1", "f4"])
 @for_each(ENTRIES, lambda entry: entry.power != 0)
 def test_empty_arrays(entry, dtype):
-    ndim, expected = entry.ndim, entry(noisy(entry.shape).astype(dtype)).dtype
+    ndim, usual = entry.ndim, entry(noisy(entry.shape).astype(dtype))
     cases = [((0,) * ndim, None), ((*entry.shape[:-1], 0), None), ((0, *entry.shape[1:]), None)]
     if entry.takes("channel_axis"):
         cases += [((*(0,) * ndim, 3), -1), ((*entry.shape, 0), -1), ((0,) * (ndim + 1), -1)]
     for (shape, axis), arguments in itertools.product(cases, ({}, blind(entry))):
         arguments = arguments | ({} if axis is None else {"channel_axis": axis})
         result = entry(np.empty(shape, dtype), **arguments)
-        assert result.dtype == expected
+        assert result.dtype == usual.dtype
         if entry.power is None:
             assert result.shape == shape
         else:
-            assert result.shape == ((*shape[:ndim], 2, 2) if entry.power == 2 else ())
+            assert result.shape == (shape[:ndim] + usual.shape[ndim:] if usual.ndim else ())
             assert not result.any()
 
 
