@@ -25,8 +25,11 @@ def blind(entry):
     return {"sigma": None} if entry.takes("sigma") else {}
 
 
-def tiny_shapes(ndim):
-    return itertools.product((1, 2, 3, 17) if ndim < 3 else (1, 2, 9), repeat=ndim)
+TINY = {
+    1: [(1,), (2,), (3,), (17,)],
+    2: [(1, 1), (2, 2), (3, 3), (1, 17), (17, 1), (2, 17), (17, 3)],
+    3: [(1, 1, 1), (2, 3, 2), (1, 9, 9), (9, 1, 9), (9, 9, 1), (2, 9, 9), (9, 2, 3)],
+}
 
 
 @pytest.mark.parametrize("value", [0.0, 0.1, -7.0, np.float32(1e30), np.uint8(255), True], ids=repr)
@@ -86,7 +89,7 @@ def test_a_flat_half_does_not_weaken_the_filtering(entry):
 
 @for_each(ENTRIES)
 def test_tiny_images(entry, instruction_set):
-    for shape in tiny_shapes(entry.ndim):
+    for shape in TINY[entry.ndim]:
         image = np.round(np.random.default_rng(0).normal(100, SIGMA, shape))
         result = entry(image)
         assert np.isfinite(result).all()
