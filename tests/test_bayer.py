@@ -91,7 +91,6 @@ def test_flat_colour_is_unchanged():
         (expose(QUAD)[0], {}, "like a quad Bayer"),
         (np.zeros((8, 8, 3)), {}, "for a demosaiced image use denoise_bitonic"),
         (np.zeros((8, 8, 3)), {"channel_axis": -1}, "no channels"),
-        (np.zeros((1, 8)), {}, "at least 2 pixels"),
         (RAW, {"black_level": [1, 2, 3]}, "black_level must be"),
         (RAW, {"black_level": np.nan}, "black_level must be"),
         (RAW, {"sigma": [1, 2, 3]}, "each of the 4 sites"),

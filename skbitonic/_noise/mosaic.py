@@ -17,9 +17,9 @@ _OTHER_MOSAICS = {2: "4 x 4 pixels, like a quad Bayer array", 3: "6 x 6 pixels, 
 
 def check_mosaic_shape(shape: Shape, channel_axis: int | None, name: str) -> None:
     """Refuse an array that cannot be a mosaic."""
-    if len(shape) != 2 or channel_axis is not None or 1 in shape:
+    if len(shape) != 2 or channel_axis is not None:
         raise ValueError(
-            f"{name} must be a 2 x 2 mosaic: two axes of at least 2 pixels and no channels, got "
+            f"{name} must be a 2 x 2 mosaic: two axes and no channels, got "
             f"shape {shape} with channel_axis={channel_axis}; for a demosaiced image use "
             "denoise_bitonic"
         )
