@@ -70,8 +70,12 @@ class Sample:
     @cached_property
     def _quantiles(self) -> Doubles:
         medians = np.sort(_quantile_of_sorted(np.sort(self._boxes), 0.5))
-        quantiles = [_quantile_of_sorted(medians, q) for q in (_TAIL, 0.5, 1 - _TAIL)]
+        fractions = _TAIL, 0.5, 1 - _TAIL
+        quantiles = [_quantile_of_sorted(medians, q) for q in fractions]
         table = np.array(quantiles).T
+        if (missed := np.isnan(table[:, 0])).any():  # what few pixels there are lie between boxes
+            pixels = np.sort(self.values()[missed].reshape(missed.sum(), -1))
+            table[missed] = np.transpose([_quantile_of_sorted(pixels, q) for q in fractions])
         return np.where(np.isnan(table), 0, table)
 
     @property
