@@ -26,6 +26,9 @@ install_subdir(
     '_denoise/__pycache__',
     '_noise/__pycache__',
     'morphology/__pycache__',
+    'morphology/_angulo/__pycache__',
+    'morphology/_fixed/__pycache__',
+    'morphology/_varying/__pycache__',
   ],
 )
 subdir('skbitonic/_kernels')
