@@ -11,9 +11,11 @@ import numpy as np
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport INT16_MAX, INT16_MIN, int16_t
 
+from .codes cimport SUMS, codes as vector, count_under, midway
 from .lanes cimport (
     LANES,
     SHORT_LANES,
+    any_lane,
     at_most,
     choose_shorts,
     floats,
@@ -149,17 +151,25 @@ cdef inline shorts by_insertion(
 cdef inline shorts by_bisection(
     const Window* window, const int16_t* codes, shorts origin, bint from_top
 ) noexcept nogil:
-    cdef Py_ssize_t k, bit
-    cdef shorts trial, below, found = splat_shorts(INT16_MIN)
+    """Halve the range that each mask's values span, which is seldom all 16 bits."""
+    cdef Py_ssize_t k, length = (window.size + SUMS - 1) // SUMS * SUMS
+    cdef shorts* values = window.values
+    cdef shorts value, trial, below, enough, one = splat_shorts(1)
+    cdef shorts low = splat_shorts(INT16_MAX), high = splat_shorts(INT16_MIN)
     for k in range(window.size):
-        window.values[k] = candidate(window, k, codes, origin, from_top)
-    for bit in range(15, -1, -1):
-        trial = found ^ splat_shorts(<int16_t>(1 << bit))
-        below = splat_shorts(0)
-        for k in range(window.size):
-            below -= shorts_less(window.values[k], trial)
-        found = choose_shorts(shorts_less(window.ranks, below), found, trial)
-    return found
+        value = candidate(window, k, codes, origin, from_top)
+        values[k] = value
+        low = shorts_minimum(low, value)
+        high = shorts_maximum(high, shorts_minimum(value, ~window.floors[k]))
+    for k in range(window.size, length):
+        values[k] = splat_shorts(INT16_MAX)
+    while any_lane(<ints>shorts_less(low, high)):
+        trial = wrapping_difference(<shorts>midway(2, <vector>low, <vector>high), -one)
+        below = <shorts>count_under(2, <vector*>values, length, <vector>trial)
+        enough = shorts_less(window.ranks, below) | ~shorts_less(low, high)
+        high = choose_shorts(enough, wrapping_difference(trial, one), high)
+        low = choose_shorts(enough, low, trial)
+    return low
 
 
 cdef inline shorts select(
