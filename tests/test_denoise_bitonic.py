@@ -148,3 +148,15 @@ def test_laws(shape, channels, refine, seed):
         denoise_bitonic(noisy * 2.0**-30, 2.0**-30, workers=3, **options), result * 2.0**-30
     )
     assert_allclose(denoise_bitonic(-noisy, 1, **options), -result, atol=1e-3)
+
+
+@pytest.mark.parametrize("sigma", [1, None])
+@pytest.mark.parametrize("no_data", [-9999, -1e10, -3.4e38, np.finfo(float).min])
+@pytest.mark.parametrize("rows", [20, 90])
+def test_no_data_values_do_not_stop_the_filter(sigma, no_data, rows):
+    image = np.random.default_rng(0).normal(size=(128, 96))
+    image[:rows], image[-9:] = no_data, -no_data
+    result = denoise_bitonic(image, sigma)
+    assert rms(result[rows + 8 : -17]) < 0.15
+    assert rms(result[rows:-9]) < 0.4
+    assert_allclose(result[:rows], no_data, rtol=1e-3)

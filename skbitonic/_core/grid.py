@@ -108,7 +108,7 @@ class Grid:
         parts = [(self.rows, self.width)]
         if len(self.rows) * self.width * visits <= _VISITS_PER_PIECE and len(self.rows) >= workers:
             return [(self.rows, self.width, workers)]
-        piece = max(1, min(_VISITS_PER_PIECE // visits, 1 << 14) // ROW_MULTIPLE) * ROW_MULTIPLE
+        piece = max(1, min(_VISITS_PER_PIECE // max(visits, 1), 1 << 14) // ROW_MULTIPLE) * ROW_MULTIPLE
         if self.width > piece:
             whole = self.width - self.width % piece
             starts = np.add.outer(self.rows, np.arange(0, whole, piece)).ravel()

@@ -24,6 +24,9 @@ _BOXES = 1024
 _BOX_SIDE = {1: 16, 2: 4, 3: 3}
 _TAIL = 0.005
 
+# In spans of a typical box. This far from the picture, float32 no longer resolves its noise.
+_FARTHEST = 1e6
+
 # A few times the scatter that noise alone leaves between the channels of the boxes.
 _GREY_PRIOR = 0.1
 
@@ -69,7 +72,8 @@ class Sample:
 
     @cached_property
     def _quantiles(self) -> Doubles:
-        medians = np.sort(_quantile_of_sorted(np.sort(self._boxes), 0.5))
+        boxes = np.sort(self._boxes)
+        medians = np.sort(_without_no_data(boxes, _quantile_of_sorted(boxes, 0.5)))
         fractions = _TAIL, 0.5, 1 - _TAIL
         quantiles = [_quantile_of_sorted(medians, q) for q in fractions]
         table = np.array(quantiles).T
@@ -98,7 +102,8 @@ class Sample:
             return np.ones((1, 1))
         size = self._boxes.shape[-1]
         slope = (2 * np.arange(size) + 1 - size) / size
-        detail = np.einsum("cbp,p->cb", self._boxes, slope)[channels] / units[:, np.newaxis]
+        with np.errstate(over="ignore"):
+            detail = np.einsum("cbp,p->cb", self._boxes, slope)[channels] / units[:, np.newaxis]
         detail[~(np.abs(detail) < 1e100)] = 0
         detail /= np.sqrt(25 * len(channels) * size + (detail**2).sum(axis=0))
         # Where the image shows nothing, the mean of the channels is the best guess.
@@ -136,18 +141,31 @@ def _with_nan(pixels: Array, valid: Flags | None) -> Doubles:
     return values
 
 
+def _without_no_data(boxes: Doubles, medians: Doubles) -> Doubles:
+    """`medians` of sorted `boxes`, with NaN for a no-data value such as -3.4e38.
+
+    It would set the level or the range, and leave the working values no precision for the picture.
+    """
+    spans = boxes[..., -1] / 4 - boxes[..., 0] / 4
+    for channel in np.flatnonzero((spans == 0).any(axis=1) & (spans > 0).any(axis=1)):
+        live, quarters = spans[channel] > 0, medians[channel] / 4
+        distances = np.abs(quarters - np.median(quarters[live]))
+        medians[channel, distances / _FARTHEST > np.median(spans[channel, live])] = np.nan
+    return medians
+
+
 def _quantile_of_sorted(rows: Doubles, fraction: float) -> Doubles:
     """The midpoint quantile along the last axis, where NaN has been sorted to the end."""
     if not np.isnan(rows[..., -1]).any():
         middle = fraction * (rows.shape[-1] - 1)
         below, above = rows[..., math.floor(middle)], rows[..., math.ceil(middle)]
-        return below + (above - below) / 2
+        return below + (above / 2 - below / 2)
     place = fraction * np.maximum(np.count_nonzero(rows == rows, axis=-1, keepdims=True) - 1, 0)
     below, above = (
         np.take_along_axis(rows, rounded(place).astype(np.intp), -1)[..., 0]
         for rounded in (np.floor, np.ceil)
     )
-    return below + (above - below) / 2
+    return below + (above / 2 - below / 2)
 
 
 def take_sample(image: Image) -> Sample:

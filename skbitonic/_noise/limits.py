@@ -64,9 +64,9 @@ def reached_piles(values: Values, blocks: Blocks, deviations: Doubles) -> Double
     variances = ((deviations / blocks.units) ** 2)[:, np.newaxis]
     plain = blocks.noisy & (blocks.coarse < 2 * blocks.fine) & (blocks.fine > variances / 16)
     for side, sign in enumerate((-1, 1)):
-        distances = (
-            sign * (limits[:, side, np.newaxis] - blocks.means) / blocks.units[:, np.newaxis]
-        )
+        with np.errstate(over="ignore"):  # a no-data value may be the largest float
+            distances = sign * (limits[:, side, np.newaxis] - blocks.means)
+            distances /= blocks.units[:, np.newaxis]
         reaching = plain & (distances < 2.5 * np.sqrt(blocks.fine))
         limits[reaching.sum(axis=1) < max(2, 0.002 * plain.shape[1]), side] = sign * np.inf
     return limits

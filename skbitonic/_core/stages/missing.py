@@ -10,6 +10,9 @@ from skbitonic._kernels import fill as kernel
 #: How far `hide_spikes` reads.
 SPIKE_REACH = 2
 
+# Here float32 steps by a quarter of a deviation. Transforms would spread coarser rounding around.
+_RESOLVED = 2.0**21
+
 
 def fill_reach(ndim: int) -> int:
     """How deep into a hole `fill` works: as far as a refinement block reaches from its rim."""
@@ -48,10 +51,12 @@ def hide_spikes(values: Floats, limits: Doubles) -> None:
     """Set to NaN the pixels beyond `limits` (channel, 2) that have few such neighbours.
 
     A hot pixel or a cosmic ray needs no denoising, and would steer every window that holds it.
+    Values too large for float32 to resolve their noise go too, however many they are.
     """
     for channel, (low, high) in zip(values, limits, strict=True):
-        if low <= channel.min() and channel.max() <= high:
+        if max(low, -_RESOLVED) <= channel.min() and channel.max() <= min(high, _RESOLVED):
             continue
+        channel[np.abs(channel) > _RESOLVED] = np.nan
         beyond = (channel < low) | (channel > high)
         places = np.nonzero(beyond)
         padded = np.pad(beyond, SPIKE_REACH, mode="reflect")
