@@ -14,21 +14,23 @@ if cc.get_id() == 'msvc'
   error('The kernels use GCC/Clang vector types. On Windows, build with clang-cl (CC=clang-cl).')
 endif
 
+# Whole folders are installed so that an editable build sees new modules. Whatever else has
+# collected in them (bytecode, editors' backups) must stay out of the wheel.
+strays = run_command(
+  py,
+  '-c', '''
+from pathlib import Path
+for path in Path("skbitonic").rglob("*"):
+    if path.is_file() and path.suffix not in (".py", ".typed"):
+        print(path.relative_to("skbitonic"))
+''',
+  check: true,
+).stdout().splitlines()
 install_subdir(
   'skbitonic',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_directories: [
-    '_kernels',
-    '__pycache__',
-    '_core/__pycache__',
-    '_core/stages/__pycache__',
-    '_denoise/__pycache__',
-    '_noise/__pycache__',
-    'morphology/__pycache__',
-    'morphology/_angulo/__pycache__',
-    'morphology/_fixed/__pycache__',
-    'morphology/_varying/__pycache__',
-  ],
+  exclude_directories: '_kernels',
+  exclude_files: strays,
 )
 subdir('skbitonic/_kernels')

@@ -1,6 +1,6 @@
 fs = import('fs')
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
-has_avx2 = host_machine.cpu_family() == 'x86_64'
+has_avx2 = get_option('avx2') and host_machine.cpu_family() == 'x86_64'
 
 # Every .pyx here without a leading underscore is a kernel.
 kernels = run_command(
