@@ -1,5 +1,9 @@
 """Sphinx settings. The site builds offline, from the installed package."""
 
+from pathlib import Path
+
+from sphinx_gallery.sorting import ExplicitOrder
+
 import skbitonic
 
 project = "skbitonic"
@@ -15,23 +19,18 @@ extensions = [
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "examples"]
-templates_path = ["_templates"]
 default_role = "py:obj"
 myst_heading_anchors = 3
 
 autodoc_typehints = "none"  # the docstrings give the types
-autosummary_context = {
-    "public": {
-        module.__name__: [name for name in module.__all__ if callable(getattr(module, name))]
-        for module in (skbitonic, skbitonic.morphology, skbitonic.orientation)
-    }
-}
 numpydoc_show_class_members = False
 
 sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "auto_examples",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": ExplicitOrder(
+        ["plot_denoise_photograph.py", "plot_compare_restoration.py", "plot_refine.py", "*"]
+    ),
     "download_all_examples": False,
     "abort_on_example_error": True,
 }
@@ -40,3 +39,21 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"skbitonic {release}"
 html_show_sourcelink = False
 html_theme_options = {"navbar_align": "left"}
+html_sidebars = {"contributing": []}
+
+
+def write_api_index():
+    """List every name in each module's `__all__`; autosummary then gives each one a page."""
+    lines = ["API reference", "=============", ""]
+    for module in skbitonic, skbitonic.morphology, skbitonic.orientation:
+        title = module.__name__
+        lines += [title, "-" * len(title), "", f".. automodule:: {title}", ""]
+        lines += [".. autosummary::", "   :toctree:", "   :signatures: none", ""]
+        names = [name for name in module.__all__ if callable(getattr(module, name))]
+        lines += [f"   {name}" for name in sorted(names, key=str.swapcase)] + [""]
+    folder = Path(__file__).parent / "api"
+    folder.mkdir(exist_ok=True)
+    (folder / "index.rst").write_text("\n".join(lines), "utf-8")
+
+
+write_api_index()

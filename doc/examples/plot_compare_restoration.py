@@ -1,0 +1,52 @@
+"""
+==========================
+Beside skimage.restoration
+==========================
+
+How does it compare with the denoisers that I already have? scikit-image's are given the true noise
+level here, and each runs with the best of three strengths, judged against the clean picture.
+`~skbitonic.denoise_bitonic` is given nothing. Times are of one call on the machine that built this
+page; only skbitonic uses more than one thread.
+"""
+
+import time
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+from skimage import data, metrics, restoration
+
+from skbitonic import denoise_bitonic
+
+clean, sigma = data.astronaut()[:256, 100:356] / 255, 0.1
+noisy = clean + np.random.default_rng(0).normal(0, sigma, clean.shape)
+
+wavelet = partial(restoration.denoise_wavelet, convert2ycbcr=True)
+nl_means = partial(restoration.denoise_nl_means, patch_size=5, patch_distance=6, sigma=sigma)
+variation = restoration.denoise_tv_chambolle
+candidates = {
+    "Wavelet": [partial(wavelet, sigma=k * sigma) for k in (0.7, 1, 1.4)],
+    "Total variation": [partial(variation, weight=k * sigma) for k in (0.6, 0.9, 1.3)],
+    "Non-local means": [partial(nl_means, h=k * sigma) for k in (0.4, 0.6, 0.8)],
+    "denoise_bitonic": [denoise_bitonic],
+}
+
+
+def score(denoise):
+    start = time.perf_counter()
+    result = denoise(noisy, channel_axis=-1)
+    seconds = time.perf_counter() - start
+    return metrics.peak_signal_noise_ratio(clean, result), seconds, result
+
+
+images = {"Clean": clean, "Noisy": noisy}
+for name, denoisers in candidates.items():
+    psnr, seconds, result = max(map(score, denoisers), key=lambda scored: scored[0])
+    images[f"{name}: {psnr:.1f} dB, {1e3 * seconds:.0f} ms"] = result
+
+fig, axes = plt.subplots(2, 3, figsize=(11, 7.8), layout="constrained")
+for ax, (title, image) in zip(axes.flat, images.items(), strict=True):
+    ax.imshow(image[50:180, 60:190].clip(0, 1), interpolation="nearest")
+    ax.set_title(title)
+    ax.set_axis_off()
+plt.show()
