@@ -34,7 +34,7 @@ axes[0].imshow(result, "gray", vmin=0, vmax=1)
 axes[0].set_title("Denoised in 16 chunks")
 for ax, (name, difference) in zip(axes[1:], differences.items(), strict=True):
     shown = ax.imshow(difference, "RdBu", vmin=-0.03, vmax=0.03)
-    ax.set_title(f"{name}, less the in-memory result\nat most {abs(difference).max():.1g}")
+    ax.set_title(f"{name}\ndiffers from in-memory by at most {abs(difference).max():.1g}")
 fig.colorbar(shown, shrink=0.8)
 for ax in axes:
     ax.set(xticks=[], yticks=[])

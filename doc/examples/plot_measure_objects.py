@@ -3,7 +3,7 @@
 Denoise, threshold, label, measure
 ==================================
 
-How do I count and measure objects in a noisy micrograph? Thresholding the raw image finds thousands
+How do I count and measure objects in a noisy micrograph? Thresholding the raw image finds hundreds
 of specks. A Gaussian blur removes them, but joins neighbours across narrow gaps. An edge-preserving
 filter leaves the gaps open, so the rest of the pipeline needs no repairs.
 """

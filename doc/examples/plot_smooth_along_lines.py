@@ -20,8 +20,8 @@ noisy = clean + np.random.default_rng(0).normal(0, 0.15, clean.shape)
 
 images = {
     "Noisy": noisy,
-    "Gaussian": filters.gaussian(noisy, 1),
-    "denoise_anisotropic": denoise_anisotropic(noisy, 7, alpha=0.3),
+    "Gaussian of the best width": filters.gaussian(noisy, 0.8),
+    "denoise_anisotropic": denoise_anisotropic(noisy),
 }
 fig, axes = plt.subplots(1, 3, figsize=(12, 4.4), layout="constrained")
 for ax, (name, image) in zip(axes, images.items(), strict=True):
