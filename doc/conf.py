@@ -16,11 +16,13 @@ extensions = [
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.extlinks",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "examples"]
 default_role = "py:obj"
 myst_heading_anchors = 3
+extlinks = {"doi": ("https://doi.org/%s", "DOI:%s")}
 
 autodoc_typehints = "none"  # the docstrings give the types
 numpydoc_show_class_members = False
