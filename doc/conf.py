@@ -6,6 +6,8 @@ from sphinx_gallery.sorting import ExplicitOrder
 
 import skbitonic
 
+DOC = Path(__file__).parent
+
 project = "skbitonic"
 author = "the skbitonic developers"
 copyright = f"2026, {author}"
@@ -19,7 +21,8 @@ extensions = [
     "sphinx.ext.extlinks",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "examples"]
+exclude_patterns = ["_build", "_templates", "examples"]
+templates_path = ["_templates"]
 default_role = "py:obj"
 myst_heading_anchors = 3
 extlinks = {"doi": ("https://doi.org/%s", "DOI:%s")}
@@ -27,12 +30,12 @@ extlinks = {"doi": ("https://doi.org/%s", "DOI:%s")}
 autodoc_typehints = "none"  # the docstrings give the types
 numpydoc_show_class_members = False
 
+first_examples = ["plot_denoise_photograph.py", "plot_compare_restoration.py", "plot_refine.py"]
+other_examples = sorted({path.name for path in DOC.glob("examples/*.py")} - set(first_examples))
 sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "auto_examples",
-    "within_subsection_order": ExplicitOrder(
-        ["plot_denoise_photograph.py", "plot_compare_restoration.py", "plot_refine.py", "*"]
-    ),
+    "within_subsection_order": ExplicitOrder(first_examples + other_examples),
     "download_all_examples": False,
     "abort_on_example_error": True,
 }
@@ -53,7 +56,7 @@ def write_api_index():
         lines += [".. autosummary::", "   :toctree:", "   :signatures: none", ""]
         names = [name for name in module.__all__ if callable(getattr(module, name))]
         lines += [f"   {name}" for name in sorted(names, key=str.swapcase)] + [""]
-    folder = Path(__file__).parent / "api"
+    folder = DOC / "api"
     folder.mkdir(exist_ok=True)
     (folder / "index.rst").write_text("\n".join(lines), "utf-8")
 
