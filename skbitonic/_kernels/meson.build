@@ -26,6 +26,7 @@ c_args = cc.get_supported_arguments(
   '-fno-trapping-math',
   '-fno-inline-functions-called-once',  # a helper not marked inline keeps its own registers
   '-Wno-psabi',
+  '-Wno-unused-function',  # clang reports each of Cython's helpers that a kernel does not need
 ) + [
   # Helpers called with a constant count must be specialised for it to stay in registers.
   '-DCYTHON_INLINE=inline __attribute__((always_inline))',
