@@ -1,20 +1,16 @@
 """Angulo's filters beside their nearest peers, with an 11-pixel window on a 512 x 512 photograph.
 
-Usage: python -P benchmarks/bilateral.py [workers]
+Usage: python benchmarks/bilateral.py [workers]
 """
 
 import sys
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import cv2
 import numpy as np
 from scipy import ndimage
 from skimage import data, morphology, restoration
-
-sys.path.insert(0, str(Path(__file__).parent))
-
 from timing import paired_seconds, speedup
 
 from skbitonic import morphology as ours

@@ -1,20 +1,16 @@
-"""Morphological image cleaning: `python -P benchmarks/image_cleaning.py TABLE`."""
+"""Morphological image cleaning: `python benchmarks/image_cleaning.py TABLE`."""
 
 import argparse
 import io
-import sys
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 from PIL import Image
 from scipy import ndimage
 from skimage import data, morphology, transform
+from timing import paired_seconds, speedup
 
 from skbitonic import denoise_mic
-
-sys.path.insert(0, str(Path(__file__).parent))
-from timing import paired_seconds, speedup
 
 
 def to_bytes(image):

@@ -1,10 +1,8 @@
-"""The rank filters against their peers: `python -P benchmarks/rank_filters.py TABLE`."""
+"""The rank filters against their peers: `python benchmarks/rank_filters.py TABLE`."""
 
 import argparse
 import math
-import sys
 from functools import partial
-from pathlib import Path
 from unittest import mock
 
 import cv2
@@ -12,12 +10,10 @@ import diplib
 import numpy as np
 from scipy import ndimage
 from skimage import data, filters, morphology, transform
+from timing import paired_seconds, speedup
 
 from skbitonic.morphology import median_filter, percentile_filter, rank_filter
 from skbitonic.morphology._fixed import rank_methods
-
-sys.path.insert(0, str(Path(__file__).parent))
-from timing import paired_seconds, speedup
 
 
 def photograph(side, dtype):

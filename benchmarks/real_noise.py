@@ -1,6 +1,6 @@
 """Quality and cost of denoising with nothing to tune.
 
-    python -P benchmarks/real_noise.py [FOLDER]
+    python benchmarks/real_noise.py [FOLDER]
 
 FOLDER holds real photographs as NAME_noisy.* with the mean of many exposures as NAME_mean.*.
 """
@@ -11,11 +11,9 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 from skimage import data, io, restoration
+from timing import paired_seconds, speedup
 
 import skbitonic
-
-sys.path.insert(0, str(Path(__file__).parent))
-from timing import paired_seconds, speedup
 
 RNG = np.random.default_rng(0)
 PHOTOS = {

@@ -1,20 +1,16 @@
 """denoise_structure_adaptive: its error, how it localises a corner, and its speed.
 
-Usage: python -P benchmarks/structure_adaptive.py [8-bit grey image]
+Usage: python benchmarks/structure_adaptive.py [8-bit grey image]
 
 The paper's table has the 256 x 256 cameraman; the default is scikit-image's own camera picture.
 """
 
 import sys
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 from skimage import data, io
 from skimage.restoration import denoise_nl_means
-
-sys.path.insert(0, str(Path(__file__).parent))
-
 from timing import paired_seconds, speedup
 
 from skbitonic import denoise_structure_adaptive, orientation

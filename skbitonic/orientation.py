@@ -276,7 +276,7 @@ def _tensor(
         grid = Grid(block.shape[1:], margin, workers)
         planes = grid.empty(len(block))
         scaling.to_work(block, None, workers, grid.view(planes))
-        products = gradient_products(grid, channel_mean(grid, planes), (1.0, 1.0))
+        products = gradient_products(grid, channel_mean(grid, planes))
         return grid.view(smooth(grid, products))
 
     return _as_matrices(map_tiles(stage, [image.channels], reach + 1), scaling.units[0] ** 2)

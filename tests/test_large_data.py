@@ -51,7 +51,7 @@ def test_tiles_equal_the_whole(monkeypatch, shape, channels, options):
     monkeypatch.setattr(tiles, "TILE_VALUES", 1)
     reports = []
     tiled = denoise_bitonic(image, progress=reports.append, **options)
-    assert len(reports) > 3 or (len(reports) > 1 and "levels" in options)
+    assert len(reports) > (1 if "levels" in options or "spacing" in options else 3)
     assert tiled.flags.c_contiguous
     # The groups of refine=2 are summed in another order.
     assert_allclose(tiled, whole, rtol=0, atol=1e-5 if options.get("refine") == 2 else 0)

@@ -98,3 +98,8 @@ def test_bad_arguments_are_named():
         robust_closing(image, np.zeros((3, 3)))
     with pytest.raises(ValueError, match="structure"):
         occo(image, disk(1), structure=np.zeros((2, 2)))
+
+
+def test_occo_with_one_raised_pixel_changes_nothing():
+    image = np.arange(12.0).reshape(3, 4)
+    assert_allclose(occo(image, [[True]], structure=[[3]]), image)

@@ -19,8 +19,8 @@ from skbitonic._kernels import layout
 ROW_MULTIPLE = 16
 
 # Python sees Ctrl-C only between kernel calls. This many pixel-neighbour visits take the slowest
-# window kernel about 0.1 s.
-_VISITS_PER_CALL = 1 << 27
+# window kernel under 0.2 s.
+_VISITS_PER_CALL = 1 << 26
 _VISITS_PER_PIECE = 1 << 22
 
 # Waking a thread costs about as much as this many visits.
@@ -108,7 +108,9 @@ class Grid:
         parts = [(self.rows, self.width)]
         if len(self.rows) * self.width * visits <= _VISITS_PER_PIECE and len(self.rows) >= workers:
             return [(self.rows, self.width, workers)]
-        piece = max(1, min(_VISITS_PER_PIECE // max(visits, 1), 1 << 14) // ROW_MULTIPLE) * ROW_MULTIPLE
+        piece = (
+            max(1, min(_VISITS_PER_PIECE // max(visits, 1), 1 << 14) // ROW_MULTIPLE) * ROW_MULTIPLE
+        )
         if self.width > piece:
             whole = self.width - self.width % piece
             starts = np.add.outer(self.rows, np.arange(0, whole, piece)).ravel()

@@ -181,7 +181,7 @@ class _Smoothing:
         # The mean of n channels has 1/n of the variance if their noise is independent, and all of
         # it if it is shared. The tensor is scaled for the geometric middle.
         grey = mix(grid, image, np.full((1, len(image)), len(image) ** -0.75))
-        tensor = gradient_products(grid, grey, _GAUSSIAN.spacing)
+        tensor = gradient_products(grid, grey)
         if noise is not None:
             grid.view(tensor)[...] /= grid.view(noise) ** 2
         tensor = blur(grid, tensor, _GAUSSIAN) if self.linear else diffuse(grid, tensor, _DIFFUSION)

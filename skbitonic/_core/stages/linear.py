@@ -46,7 +46,7 @@ def blur(grid: Grid, planes: Floats, gaussian: Gaussian) -> Floats:
     for axis, radius in enumerate(gaussian.radii):
         offsets = np.arange(-radius, radius + 1, dtype=np.intp) * grid.strides[axis]
         source, planes = grid.extend(planes), grid.empty(len(planes))
-        for batch in grid.batches(len(offsets) * len(planes) // 8 + 1):
+        for batch in grid.batches(len(offsets) * len(planes) // 2 + 1):
             linear.correlate(source, offsets, gaussian.taps(axis), planes, *batch)
     return planes
 

@@ -11,18 +11,19 @@ from skbitonic._kernels import tensor as kernel
 
 
 @functools.lru_cache(maxsize=32)
-def _sobel(spacing: tuple[float, ...]) -> tuple[Indices, Floats]:
+def _sobel(ndim: int) -> tuple[Indices, Floats]:
     """One half of the Sobel filters, scaled to give the slope: steps, and a weight per axis."""
-    steps = window_steps((1,) * len(spacing))
+    steps = window_steps((1,) * ndim)
     steps = steps[len(steps) // 2 + 1 :]
     smoothing = np.prod(np.where(steps == 0, 0.5, 0.25), axis=1, keepdims=True)
-    return steps, (2 * smoothing * steps / spacing).astype(np.float32)
+    return steps, (2 * smoothing * steps).astype(np.float32)
 
 
-def gradient_products(grid: Grid, grey: Floats, spacing: tuple[float, ...]) -> Floats:
+def gradient_products(grid: Grid, grey: Floats) -> Floats:
     """The unsmoothed tensor's upper triangle. Overwrites the margins of `grey`."""
-    steps, taps = _sobel(spacing)
-    products = grid.empty(len(spacing) * (len(spacing) + 1) // 2)
+    ndim = len(grid.shape)
+    steps, taps = _sobel(ndim)
+    products = grid.empty(ndim * (ndim + 1) // 2)
     grid.extend(grey)
     for batch in grid.batches(len(steps)):
         kernel.gradient_products(grey, grid.offsets(steps), taps, products, *batch)
@@ -45,7 +46,7 @@ def find_normals(grid: Grid, grey: Floats, gaussian: Gaussian, alpha: float) -> 
     eigenvalues has its own, so that smoothing stays within a sheet or along a fibre. Vectors are
     per pixel, not per unit of length: only then does noise favour no direction.
     """
-    tensor = blur(grid, gradient_products(grid, grey, (1.0,) * len(grid.shape)), gaussian)
+    tensor = blur(grid, gradient_products(grid, grey), gaussian)
     values, normals = eigensystem(grid, tensor)
     del tensor
     smallest = 1 if grid.shape.count(1) else len(values) - 1  # a single slice has a zero below it

@@ -231,7 +231,9 @@ def bilateral_median(
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> Array:
-    """The median over a disc, leaving out pixels across an edge (eq. 4.6 of [1]_).
+    """The median over a disc, leaving out pixels across an edge.
+
+    This is equation (4.6) of [1]_.
 
     Of an even number of values the upper middle one is taken.
 

@@ -64,7 +64,9 @@ def counter_harmonic_mean(
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> Array:
-    """``sum(f**(order + 1)) / sum(f**order)`` over a footprint (eq. 2.1 of [1]_).
+    """``sum(f**(order + 1)) / sum(f**order)`` over a footprint.
+
+    This is equation (2.1) of [1]_.
 
     A soft dilation for positive orders, which removes pepper noise, and a soft erosion for negative
     ones, which removes salt. No order overflows. Zeros count as the limit from above: they have no
@@ -112,7 +114,9 @@ def counter_harmonic_bilateral(
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> Array:
-    """The counter-harmonic mean with bilateral weights (eq. 3.1 of [1]_).
+    """The counter-harmonic mean with bilateral weights.
+
+    This is equation (3.1) of [1]_.
 
     Order 0 is the bilateral filter; with ``pilot=image``, that of Tomasi and Manduchi. Orders of
     about 5 and -5 act like a dilation and an erosion that stop at edges. Zeros are treated as in
@@ -183,7 +187,9 @@ def counter_harmonic_nl_means(
     channel_axis: int | None = None,
     workers: int | None = None,
 ) -> Array:
-    """The counter-harmonic mean with the weights of non-local means (eq. 3.13 of [1]_).
+    """The counter-harmonic mean with the weights of non-local means.
+
+    This is equation (3.13) of [1]_.
 
     Places that look alike are brightened or darkened alike. Zeros are treated as in
     `counter_harmonic_mean`.

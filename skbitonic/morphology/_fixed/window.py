@@ -78,4 +78,5 @@ def anchored_inside(footprint: Flags, heights: Array | None = None) -> Window:
     if not footprint[anchor]:
         pixels = np.argwhere(footprint)
         anchor = tuple(pixels[((pixels - anchor) ** 2).sum(axis=1).argmin()].tolist())
-    return Window(footprint, anchor, heights)
+    # A lone pixel has one rank for both extremes, and its height cancels in any opening.
+    return Window(footprint, anchor, heights if np.count_nonzero(footprint) > 1 else None)
