@@ -29,8 +29,11 @@ _SECOND_RADIUS = 3
 # In deviations, at every noise level.
 _PILOT_THRESHOLD = 3.7
 
-# The pilot's smaller windows leave this much more noise to the coarse levels, by number of axes.
-_PILOT_LEFTOVER = {2: 1.4, 3: 3.0}
+# The pilot's smaller windows leave this much more noise to the coarse levels.
+_PILOT_LEFTOVER = 1.4
+
+# So does a ball, whose Gaussian weighs few of its many pixels.
+_VOLUME_LEFTOVER = 2.1
 
 # Slices this many pixels apart share no window, and MX takes an image's settings.
 _SEPARATE_SLICES = 8.5
@@ -116,7 +119,10 @@ def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tu
     rule = first_rule(noise.strength, radius, settings.spacing)
     # With no refinement to follow, the masks must take in the coarse part of correlated noise too.
     rule = replace(rule, threshold=rule.threshold * noise.spectrum.coarse)
-    return _levels(shape, rule, settings, leftover=noise.spectrum.coarse, second_passes=True)
+    leftover = noise.spectrum.coarse
+    if _is_volume(settings):  # as for the pilot
+        rule, leftover = replace(rule, adapt=False), leftover * _VOLUME_LEFTOVER
+    return _levels(shape, rule, settings, leftover=leftover, second_passes=True)
 
 
 def _pilot_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
@@ -135,7 +141,7 @@ def _pilot_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[
         half_width=max(radius - 1, 1),
     )
     # Correlated noise that the masks took for detail is left as well, hence the power above 1.
-    leftover = _PILOT_LEFTOVER[2 + volume] * noise.spectrum.coarse**1.4
+    leftover = _PILOT_LEFTOVER * _VOLUME_LEFTOVER**volume * noise.spectrum.coarse**1.4
     return _levels(shape, rule, settings, leftover=leftover, second_passes=False)
 
 
