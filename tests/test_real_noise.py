@@ -180,3 +180,55 @@ def test_the_sensor_path_keeps_the_mean_light(rng):
 def test_an_unknown_kind_of_noise():
     with pytest.raises(ValueError, match="noise must be one of 'auto', 'white', 'sensor'"):
         denoise(PHOTO, noise="pink")
+
+
+def gain_in_decibels(noisy, clean, where=..., **options):
+    result = denoise_bitonic(noisy, preserve_range=True, **options)
+    return 10 * np.log10(
+        np.mean((noisy - clean)[where] ** 2) / np.mean((result - clean)[where] ** 2)
+    )
+
+
+@pytest.mark.parametrize("padding", [np.nan, -3024, -32768])
+def test_padding_does_not_pass_correlated_noise_for_compression(rng, padding):
+    clean = 1000 * ndimage.gaussian_filter(data.camera()[50:306, 150:406] / 255, 2)
+    noise = ndimage.gaussian_filter(rng.normal(size=clean.shape), 0.8)
+    inside = np.hypot(*(np.indices(clean.shape) - 128)) < 125
+    assert (
+        gain_in_decibels(np.where(inside, clean + 5 * noise / noise.std(), padding), clean, inside)
+        > 2
+    )
+
+
+@pytest.mark.parametrize(("gain", "read_noise"), [(10, 2), (30, 3), (100, 8)])
+def test_fluorescence_on_a_dark_background(rng, gain, read_noise):
+    cells = ndimage.gaussian_filter(rng.normal(size=(256, 256)), 6) > 0.05
+    light = 20 * ndimage.gaussian_filter(cells.astype(float), 1.5)
+    counts = 100 + gain * rng.poisson(light) + rng.normal(0, read_noise, light.shape)
+    assert gain_in_decibels(np.rint(counts).astype(np.uint16), 100 + gain * light) > 6
+
+
+def test_limits_of_an_earlier_estimate_do_not_clip_other_values(rng):
+    noisy = np.clip(PHOTO[..., 1] + rng.normal(0, 0.15, PHOTO.shape[:2]), 0, 1)
+    estimate = estimate_noise(noisy)
+    assert estimate.limits == ((0, 1),)
+    assert gain_in_decibels(noisy - 0.4, PHOTO[..., 1] - 0.4, sigma=estimate) > 6
+    noisy[100:103, 100:103] = 3
+    assert denoise_bitonic(noisy, estimate)[101, 101] > 2.5
+
+
+@pytest.mark.parametrize("padding", [0, np.nan])
+def test_data_between_the_sampled_windows_is_found(rng, padding):
+    image, part = np.full((2048, 2048), padding, np.float32), np.s_[200:290, 200:290]
+    image[part] = rng.normal(50, 2, (90, 90))
+    assert estimate_noise(image).sigma == pytest.approx(2, rel=0.1)
+
+
+def test_sigma_map_may_be_missing_where_the_image_is(rng):
+    counts = rng.poisson(100, (64, 64)).astype(float)
+    counts[:10] = np.nan
+    sigma = np.sqrt(counts)
+    assert gain_in_decibels(counts, 100, np.s_[10:], sigma=sigma) > 10
+    sigma[30, 30] = np.nan
+    with pytest.raises(ValueError, match="sigma must be finite"):
+        denoise_bitonic(counts, sigma)

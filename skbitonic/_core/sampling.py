@@ -1,8 +1,9 @@
 """The part of an image that automatic settings are measured on.
 
-It is bounded in size and depends on the image's shape alone, never on tiles, chunks or workers.
+It is bounded in size, and does not depend on tiles, chunks or workers.
 """
 
+import itertools
 import math
 import sys
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from skbitonic._core.image import Image, is_lazy
-from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
+from skbitonic._core.types import Array, Doubles, Flags, Indices, Region, Shape
 
 SAMPLE_PIXELS = 1 << 18
 _WINDOW_SIDE = {1: 4096, 2: 64, 3: 32}
@@ -169,7 +170,39 @@ def _quantile_of_sorted(rows: Doubles, fraction: float) -> Doubles:
 
 
 def take_sample(image: Image) -> Sample:
-    """Read the sample of an image that is not empty."""
+    """Read the sample of an image that is not empty.
+
+    If it shows only padding, an image in memory is searched for the part that holds data.
+    """
+    sample = _read_windows(image)
+    if image.lazy or sample.window == image.shape or sample.varying.any():
+        return sample
+    index = _busiest_part(image)
+    if index is None:
+        return sample
+    return _read_windows(
+        Image(image.channels[index], 0, None if image.valid is None else image.valid[index])
+    )
+
+
+def _busiest_part(image: Image) -> Region | None:
+    """The index of a part, small enough to be its own sample, in which values change most."""
+    side = int(SAMPLE_PIXELS ** (1 / image.ndim) / 2)
+    most, found = 0, None
+    for corner in itertools.product(*(range(0, length, side) for length in image.shape)):
+        index = (slice(None), *(slice(start, start + side) for start in corner))
+        pixels = image.channels[index]
+        if pixels.min() == pixels.max():
+            continue
+        values = _with_nan(pixels, None if image.valid is None else image.valid[index])
+        before, after = values[..., :-1], values[..., 1:]
+        changes = int(np.count_nonzero((before < after) | (before > after)))
+        if changes > most:
+            most, found = changes, index
+    return found
+
+
+def _read_windows(image: Image) -> Sample:
     indices, window = _lattice(image.shape, _WINDOW_SIDE.get(image.ndim, 8), SAMPLE_PIXELS)
     whole = window == image.shape
 

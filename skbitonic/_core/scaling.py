@@ -114,7 +114,8 @@ class CurvedScaling(Scaling):
         for curve, channel, plane in zip(self.curves, self.channels, values, strict=True):
             if np.isfinite(curve.limits).any():
                 low, high = (limit * output.scale for limit in curve.limits)
-                np.clip(out[channel], low, high, out=out[channel], where=~np.isnan(plane))
+                within = (block[channel] >= curve.limits[0]) & (block[channel] <= curve.limits[1])
+                np.clip(out[channel], low, high, out=out[channel], where=within & ~np.isnan(plane))
         return out
 
 

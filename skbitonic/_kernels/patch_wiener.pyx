@@ -202,7 +202,7 @@ cdef void scatter(
     cdef Py_ssize_t j, k, size = group.size
     cdef const float* row
     cdef float* target
-    cdef float scale, weight = 1
+    cdef float scale, weight = group.length
     # A pivot is the variance of a value given those before it. The part of it that is not noise,
     # summed, counts the dimensions in which the filter lets noise through.
     for j from 0 <= j < group.length * group.padded by group.padded + 1:
@@ -265,7 +265,7 @@ def add_noise_estimates(
     `patch` holds the offsets of a patch's values in all planes, and `noise` their covariance,
     which is diagonal if `white` and is scaled by the square of `deviation`. Each of `runs` starts
     SEARCH_RUN candidates, whose distances start from `penalties`. A group has `size` patches, a
-    multiple of 8. Its estimates are weighted by the inverse of the noise that it lets through.
+    multiple of 8. Its estimates are weighted by 1 / (values in a patch + those let through).
     At each patch's position the first plane of `counts` gains that weight, and the second 1.
 
     Task i is rows[tasks[i]:tasks[i + 1]]. Tasks run at once, so they must not reach each other.

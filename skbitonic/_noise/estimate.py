@@ -190,8 +190,8 @@ def _with_correlation(
     sigmas = np.array([noise.sigma for noise in found])
     channels = np.flatnonzero(sigmas)
     sigmas, units = sigmas[channels], blocks.units[channels]
-    # Floats may have been 8-bit values once. Steps much coarser than that are counts or labels.
-    step = float(np.clip(values.step(channels[0]), units.max() / 255, units.max() / 40))
+    # Steps much coarser than those of 8 bits are counts or labels, not the mark of compression.
+    step = min(values.step(channels[0]), float(units.max()) / 40)
     if any(noise.gain for noise in found):
         scales = np.sqrt([found[c].variance(blocks.means[c]) for c in channels])
         scales = np.maximum(scales, sigmas[:, np.newaxis] / 10)
@@ -226,6 +226,16 @@ def with_limits(estimate: NoiseEstimate, sample: Sample) -> NoiseEstimate:
             limits[channel, side] = math.copysign(math.inf, side - 0.5)
     pairs = zip(estimate._channels, limits.tolist(), strict=True)
     return NoiseEstimate(tuple(replace(noise, limits=(low, high)) for noise, (low, high) in pairs))
+
+
+def without_false_limits(estimate: NoiseEstimate, sample: Sample) -> NoiseEstimate:
+    """An earlier estimate, less any limit that this image's values plainly pass."""
+    channels = []
+    for noise, (lowest, highest) in zip(estimate._channels, sample.extent, strict=True):
+        low, high = noise.limits
+        limits = low if lowest >= low else -math.inf, high if highest <= high else math.inf
+        channels.append(replace(noise, limits=limits))
+    return replace(estimate, _channels=tuple(channels))
 
 
 def for_channels(estimate: NoiseEstimate, count: int) -> NoiseEstimate:

@@ -173,7 +173,8 @@ def _fit_lines(bins: _Bins, spans: Doubles) -> list[Doubles | None]:
     """Per channel (variance at the mean level, that level, slope, floor), or None for no slope."""
     used = bins.weights > 0
     scale = np.where(used, bins.variances, 0).max(axis=1, keepdims=True) + TINY
-    weights = bins.weights / np.maximum(bins.variances / scale, 1e-12) ** 2
+    # Without the floor, the many nearly equal bins of a dark background would decide the slope.
+    weights = bins.weights / np.maximum(bins.variances / scale, 0.03) ** 2
     plain = weights
     for _ in range(3):
         centre, middle = weighted_mean(bins.means, weights), weighted_mean(bins.variances, weights)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skbitonic._core.arguments import check_real
-from skbitonic._core.image import Image, check_array, is_lazy
+from skbitonic._core.image import Image, all_finite, check_array, is_lazy
 from skbitonic._core.sampling import Sample, take_sample
 from skbitonic._core.scaling import CurvedScaling, Scaling
 from skbitonic._core.spectrum import BLOCK_SIDE, Spectrum
@@ -22,6 +22,7 @@ from skbitonic._noise.estimate import (
     measure,
     white_estimate,
     with_limits,
+    without_false_limits,
 )
 from skbitonic._noise.intensity import ChannelNoise, clipped_normal
 
@@ -89,6 +90,7 @@ def model_noise(
         noise_map = _in_units(noise_map, unit)
     elif not (white or isinstance(sigma, NoiseEstimate)):
         estimate = with_limits(estimate, sample)
+    estimate = without_false_limits(estimate, sample)
     if white:
         estimate = white_estimate(estimate.channel_sigma)
 
@@ -172,6 +174,10 @@ def _check_sigma(image: Image, sigma: Sigma) -> tuple[NoiseEstimate | None, Arra
         return for_channels(sigma, count), None
     values = check_array("sigma", sigma, lazy=image.lazy and is_lazy(sigma) and np.ndim(sigma) > 1)
     if not is_lazy(values):
+        if values.shape == image.shape and not image.lazy and not all_finite(values):
+            # A map made from the image itself has no values where that has none.
+            known = np.isfinite(image.channels) & (True if image.valid is None else image.valid)
+            values = np.where(known.any(axis=0), values, 0)
         check_deviations(values)
     if values.ndim == 0 or (values.shape == (count,) and image.shape != (count,)):
         return white_estimate(np.broadcast_to(values, count).tolist()), None

@@ -81,10 +81,10 @@ def shrink(noisy, pilot, deviations, depth, hard, noise):
     return total / cover, passed / cover
 
 
-def guard_clean_edges(refined, pilot, passed, noise):
+def guard_clean_edges(refined, pilot, passed, noise, slope):
     axes = range(1, pilot.ndim)
     rises = [np.diff(pilot, axis=axis, append=pilot.take([-1], axis)) for axis in axes]
-    flat = 1 / (1 + np.mean(np.square(rises), axis=(0, 1)) / (0.32 * noise) ** 2)
+    flat = 1 / (1 + np.mean(np.square(rises), axis=(0, 1)) / (slope * noise) ** 2)
     flat = ndimage.gaussian_filter(flat, 5, mode="nearest", radius=5)
     share = np.interp(flat, [0.25, 0.45], [0, 1]) * passed**2 / (passed**2 + 0.1**2)
     return refined + share * (pilot - refined)
@@ -102,7 +102,7 @@ def sliding_wiener(noisy, pilot, spectrum, depth, noise):
     guide = 0.45 * guide + 0.55 * shrink(observed, guide, deviations, depth, True, levels)[0]
     refined, passed = shrink(observed, guide, deviations, depth, False, levels)
     refined = np.tensordot(basis.T, refined, 1).reshape(noisy.shape)
-    return guard_clean_edges(refined, pilot, passed.reshape(noise.shape), noise)
+    return guard_clean_edges(refined, pilot, passed.reshape(noise.shape), noise, 0.32)
 
 
 def patch_noise(noisy, pilot, covariance, step, noise):
@@ -122,17 +122,17 @@ def patch_noise(noisy, pilot, covariance, step, noise):
         differences = patches(pilot, centre + search)[0] - patches(pilot, centre[np.newaxis])[0]
         group = centre + search[np.argsort((differences**2).sum(axis=1) + nearness)[:64]]
         guide, index = patches(pilot, group)
-        own = 0.65 * covariance * noise[tuple(centre)] ** 2
+        own = 0.6 * covariance * noise[tuple(centre)] ** 2
         both = np.cov(guide.T) + own
         found = own @ np.linalg.solve(both, (patches(noisy, group)[0] - guide.mean(axis=0)).T)
         pivots = np.diag(np.linalg.cholesky(both)) ** 2
-        weight = 1 / (1 + np.maximum(1 - np.diag(own) / pivots, 0).sum())
+        weight = 1 / (len(own) + np.maximum(1 - np.diag(own) / pivots, 0).sum())
         for channel, values in zip(total, np.split(found, len(noisy)), strict=True):
             np.add.at(channel, index, weight * values.T)
         np.add.at(weights, index, weight)
         np.add.at(counts, index, 1)
     inside = (..., *[slice(margin, -margin)] * len(shape))
-    return total[inside] / weights[inside], (counts[inside] / weights[inside] - 1) / len(covariance)
+    return total[inside] / weights[inside], counts[inside] / weights[inside] / len(covariance) - 1
 
 
 def patch_wiener(noisy, pilot, step, noise):
@@ -146,4 +146,6 @@ def patch_wiener(noisy, pilot, step, noise):
         found, leak = patch_noise(*mixed, linalg.block_diag(*parts), step, noise)
         removed.append(np.tensordot(rows.T, found, 1))
         leaks.append(leak)
-    return guard_clean_edges(0.8 * (noisy - sum(removed)) + 0.2 * pilot, pilot, leaks[0], noise)
+    return guard_clean_edges(
+        0.8 * (noisy - sum(removed)) + 0.2 * pilot, pilot, leaks[0], noise, 0.1
+    )

@@ -11,9 +11,6 @@ from skbitonic._kernels import clean_edges as kernel
 
 GUARD_RADIUS = 5
 
-# A pixel is half flat where the pilot changes by this many deviations from one pixel to the next.
-_SLOPE = 0.32
-
 # Surroundings count as flat from where this share of them is, and fully at the second. An edge
 # through flat ground takes up to half of a block.
 _PARTLY_FLAT, _FULLY_FLAT = 0.25, 0.45
@@ -23,13 +20,16 @@ _TOLERATED = 0.1
 
 
 def guard_clean_edges(
-    grid: Grid, refined: Floats, pilot: Floats, passed: Floats, noise: Floats | None
+    grid: Grid, refined: Floats, pilot: Floats, passed: Floats, noise: Floats | None, slope: float
 ) -> None:
-    """Move `refined` back to `pilot` where that is flat and yet much noise was `passed`."""
+    """Move `refined` back to `pilot` where that is flat and yet much noise was `passed`.
+
+    A pixel is half flat where the pilot changes by `slope` deviations from it to the next.
+    """
     flat = grid.empty(1)
     grid.extend(pilot)
     for batch in grid.batches(len(pilot)):
-        kernel.flatness(pilot, grid.strides, noise, _SLOPE, flat, *batch)
+        kernel.flatness(pilot, grid.strides, noise, slope, flat, *batch)
     flat = blur(grid, flat, Gaussian(GUARD_RADIUS, GUARD_RADIUS, (1.0,) * len(grid.shape)))
     for batch in grid.batches(len(pilot)):
         kernel.keep_pilot(

@@ -22,10 +22,13 @@ from skbitonic._kernels import patch_wiener as kernel
 _GROUP = 64
 
 # Multiplies the noise's covariance. It is below 1 because the pilot's detail is weakened.
-_STRENGTH = 0.65
+_STRENGTH = 0.6
 
 # The pilot's part of the result: the errors of the two are partly independent.
 _PILOT_SHARE = 0.2
+
+# In deviations per pixel. A refined pilot is smoother on flat ground than the first one.
+_FLAT_SLOPE = 0.1
 
 # Multiply-adds in one kernel call, about a quarter of a second's worth.
 _WORK_PER_CALL = 2e9
@@ -71,7 +74,7 @@ class PatchWiener:
         result = grid.view(refined)
         np.subtract(grid.view(noisy), result, out=result)
         result += np.float32(_PILOT_SHARE) * (grid.view(pilot) - result)
-        guard_clean_edges(grid, refined, pilot, leaks[0], noise)
+        guard_clean_edges(grid, refined, pilot, leaks[0], noise, _FLAT_SLOPE)
         return refined
 
     def _estimate_noise(
@@ -121,7 +124,7 @@ class PatchWiener:
             covering = ndimage.convolve1d(covering, np.ones(2 * radius + 1), axis)
         weights, patches = grid.view(covering.reshape(2, -1))
         grid.view(out)[...] /= weights
-        return grid.load((patches / weights - 1)[np.newaxis] / len(patch))
+        return grid.load((patches / weights)[np.newaxis] / len(patch) - 1)
 
     def _candidates(self, grid: Grid, length: int) -> tuple[Indices, Floats]:
         """The offset of each run of candidates, and the distance at which each candidate starts.

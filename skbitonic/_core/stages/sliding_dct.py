@@ -27,6 +27,9 @@ _STRENGTH = 0.62
 _WARY_OF_FINE = 0.45
 _WARY_OF_COLOUR = 1.25
 
+# In deviations per pixel: a little above what the pilot leaves on flat ground beside an edge.
+_FLAT_SLOPE = 0.32
+
 # Each strip recomputes three rows of blocks; shorter ones only serve to keep more threads busy.
 _STRIP_HEIGHT = 128
 
@@ -70,7 +73,7 @@ class SlidingWiener:
             guide, passed = shrink(grid, observed, grid.mirror(guide), noise, rule)
         del observed
         refined = mix(grid, guide, basis.T) if mixed else guide
-        guard_clean_edges(grid, refined, pilot, passed, noise)
+        guard_clean_edges(grid, refined, pilot, passed, noise, _FLAT_SLOPE)
         return refined
 
 
