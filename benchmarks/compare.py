@@ -1,7 +1,7 @@
 """Quality and time of denoise_bitonic beside other denoisers: a table and a chart.
 
 OpenCV, DIPlib, PyWavelets and bm3d are used where they are installed. Each peer is given the true
-noise level, and runs at the best of three strengths.
+noise level and, but for denoise_nl_means and bm3d, runs at the best of three settings.
 """
 
 import argparse
@@ -49,7 +49,7 @@ def candidates(noisy, sigma):
         ],
         "skimage bilateral": [
             partial(restoration.denoise_bilateral, np.clip(noisy, 0, 1), 7, k * sigma, 2, **colour)
-            for k in (2, 3, 4)
+            for k in (1, 1.5, 2)
         ],
         "SciPy gaussian": [partial(ndimage.gaussian_filter, noisy, (s, s, 0)) for s in (0.6, 1, 2)],
     }
@@ -58,7 +58,7 @@ def candidates(noisy, sigma):
         methods["skimage wavelet"] = [partial(wavelet, wavelet=w) for w in ("db1", "db2", "sym4")]
     if importlib.util.find_spec("cv2"):
         methods["OpenCV nl_means"] = [
-            partial(opencv_nl_means, noisy, k * sigma) for k in (0.3, 0.45, 0.6)
+            partial(opencv_nl_means, noisy, k * sigma) for k in (0.5, 0.7, 0.9)
         ]
     if importlib.util.find_spec("diplib"):
         methods["DIPlib Perona-Malik"] = [

@@ -33,7 +33,6 @@ def calls():
         "sigma estimated": partial(denoise, NOISY),
         "baseline build": on_baseline,
         "refine=0": partial(denoise, NOISY, 0.1, refine=0),
-        "refine=0, one worker": partial(denoise, NOISY, 0.1, refine=0, workers=1),
         "refine=2": partial(denoise, NOISY, 0.1, refine=2),
     }
     seconds = paired_seconds(runs, 11)
@@ -41,12 +40,17 @@ def calls():
         ratio = speedup(seconds, name, "nl_means")
         print(f"{name:22} {1e3 * np.median(times):6.0f} ms  {ratio:5.2f}x nl_means")
     for fast, slow in [
-        ("default", "one worker"),
-        ("refine=0", "refine=0, one worker"),
         ("default", "baseline build"),
         ("default", "sigma estimated"),
     ]:
         print(f"{fast} is {speedup(seconds, fast, slow):.2f}x as fast as {slow}")
+
+
+def workers():
+    """Two workers against one."""
+    for refine in (1, 0):
+        runs = {n: partial(denoise, NOISY, 0.1, refine=refine, workers=n) for n in (1, 2)}
+        print(f"refine={refine}: {speedup(paired_seconds(runs, 25), 2, 1):.2f}x")
 
 
 def dtypes():
@@ -110,7 +114,7 @@ def stages():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (calls, dtypes, opencv, small, stages)}
+    parts = {part.__name__: part for part in (calls, workers, dtypes, opencv, small, stages)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")
     for name in parser.parse_args().parts or parts:
