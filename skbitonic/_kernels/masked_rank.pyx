@@ -42,7 +42,7 @@ from .lanes cimport (
 from .planes cimport aligned, codes_t, out_codes_t, planes_t, positions_t
 
 # Keeping the n smallest in order takes 1.5 n operations a value and as many registers; bisection
-# takes 32 operations whatever the rank.
+# takes 2 for each bit of the range, whatever the rank.
 cdef enum:
     MAX_KEPT = 15
 
