@@ -26,9 +26,9 @@ from .lanes cimport any_lane
 from .planes cimport aligned, positions_t
 
 
-cdef inline codes rank_in(
+cdef inline void rank_in(
     Py_ssize_t mask, const code_t* centre, positions_t offsets, positions_t starts,
-    const int32_t[:, ::1] rank_of_count, Pool* pool,
+    const int32_t[:, ::1] rank_of_count, Pool* pool, codes* out,
 ) noexcept nogil:
     """The code of each lane's rank in one mask; `nothing` where the mask holds none."""
     cdef int size = sizeof(code_t)
@@ -42,7 +42,7 @@ cdef inline codes rank_in(
             lanes[i] = rank_of_count[mask, lanes[i]]
         ranks = load_codes(lanes)
     found = select_rank(size, pool, ranks, ~nothing(size), nothing(size))
-    return pick(same(size, pool.count, every(size, 0)), nothing(size), found)
+    out[0] = pick(same(size, pool.count, every(size, 0)), nothing(size), found)
 
 
 cdef inline double distance(code_t code, code_t median, const double[::1] levels) noexcept nogil:
@@ -69,12 +69,12 @@ cdef void choose_row(
     cdef Pool pool
     pool.values, pool.span = scratch, 256
     for at from start <= at < start + width by lanes:
-        median = rank_in(hull, &grey[at], offsets, starts, rank_of_count, &pool)
+        rank_in(hull, &grey[at], offsets, starts, rank_of_count, &pool, &median)
         nearest[0] = nothing(size)
         nearest[1] = ~nothing(size)
         masks[0] = masks[1] = every(size, -1)
         for mask in range(hull):
-            found = rank_in(mask, &grey[at], offsets, starts, rank_of_count, &pool)
+            rank_in(mask, &grey[at], offsets, starts, rank_of_count, &pool, &found)
             for side in range(2):
                 if side == 0:
                     farther = under(size, found, median) | under(size, nearest[0], found)
