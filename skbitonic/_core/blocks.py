@@ -40,11 +40,11 @@ def begin(
     return grid.view(_apply(step, grid, planes, load_noise(grid, noise)))
 
 
-def coarser_noise(noise: Array | None, halved: tuple[bool, ...]) -> Array | None:
-    """The noise map one level down."""
+def coarser_noise(noise: Array | None, shrink: Shape) -> Array | None:
+    """The noise map for a level that is `shrink` times smaller."""
     if noise is None:
         return None
-    return noise[(slice(None), *(slice(None, None, 1 + half) for half in halved))]
+    return noise[(slice(None), *(slice(None, None, factor) for factor in shrink))]
 
 
 def filter_coarse(step: Step, values: Floats, noise: Array | None, workers: int) -> Floats:

@@ -48,9 +48,7 @@ def _up(levels: Run, inputs: list[Input], workers: int) -> Lazy:
         values = map_chunks(
             down, inputs, levels.reach_down(), planes, shrink=shrink, align=blocks.ALIGN
         )
-        noise = inputs[-1].array
-        if noise is not None:
-            noise = noise[:, *(slice(None, None, factor) for factor in shrink)]
+        noise = blocks.coarser_noise(inputs[-1].array, shrink)
         coarse = [Input(values), Input(None), Input(noise, private=inputs[-1].private)]
         correction = _up(Run(plan, below, 1, levels.ndim), coarse, workers)
     first: Lazy = inputs[0].array

@@ -57,7 +57,7 @@ class Run:
         coarse = self._descend(self._first_pass(values, valid, noise, workers), workers)
         if self.count == 1:
             return coarse
-        return self.rest.down(coarse, None, blocks.coarser_noise(noise, self.level.halved), workers)
+        return self.rest.down(coarse, None, self._coarser(noise), workers)
 
     def up(
         self,
@@ -78,7 +78,7 @@ class Run:
             first, below, progress = progress.split(1, 0.4, 0.1 + later)
             filtered = self._first_pass(values, valid, noise, workers, first)
             coarse = self._descend(filtered, workers)
-            coarse_noise = blocks.coarser_noise(noise, level.halved)
+            coarse_noise = self._coarser(noise)
             correction = self.rest.up(coarse, None, coarse_noise, correction, workers, below)
             del coarse
         else:  # the first pass joins the last stage, and is never held whole
@@ -116,6 +116,9 @@ class Run:
             blocks.descent_reach(self.ndim),
             shape=pyramid.coarser_shape(filtered.shape[1:], self.level.halved),
         )
+
+    def _coarser(self, noise: Array | None) -> Array | None:
+        return blocks.coarser_noise(noise, self._scaled((1,) * self.ndim))
 
     def _reach_last(self) -> Shape:
         refinements = () if self.depth else self.plan.refinements

@@ -1,6 +1,5 @@
 """The non-iterative anisotropic Gaussian."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from skbitonic._core.image import check_image
 from skbitonic._core.plan import Level, Plan
 from skbitonic._core.sampling import take_sample
 from skbitonic._core.scaling import Output, Scaling
-from skbitonic._core.stages.anisotropic import ALPHA, smooth_along
+from skbitonic._core.stages.anisotropic import ALPHA, gaussian_for, smooth_along
 from skbitonic._core.stages.linear import Gaussian, channel_mean
 from skbitonic._core.stages.masks import MAX_RADIUS
 from skbitonic._core.stages.missing import spike_limits
@@ -95,7 +94,7 @@ def denoise_anisotropic(
     unit = float(np.max(extent[:, 1] - extent[:, 0]) or np.max(np.abs(offsets)) or 1)
     scaling = Scaling(channels, offsets, np.full(len(channels), unit))
     limits = spike_limits(scaling, extent, 50) if (extent[:, 0] < extent[:, 1]).all() else None
-    step = _Smoothing(Gaussian(0.424 * radius, math.floor(1.2 * radius), (1.0, 1.0)), alpha)
+    step = _Smoothing(gaussian_for(radius, (1.0, 1.0)), alpha)
     return pipeline.run(checked, Plan(scaling, output, (Level(step),), (), limits), None, workers)
 
 

@@ -17,6 +17,13 @@ ALPHA = 0.6
 NOWHERE = 1e30
 
 
+def gaussian_for(
+    radius: int, spacing: tuple[float, ...], half_width: int | None = None
+) -> Gaussian:
+    """The Gaussian of Treece (2021) for a window of `radius`, by default cut at 1.2 times that."""
+    return Gaussian(0.424 * radius, half_width or math.floor(1.2 * radius), spacing)
+
+
 def smooth_along(
     grid: Grid,
     planes: Floats,

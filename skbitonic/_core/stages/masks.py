@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbitonic._core.grid import Grid, window_steps
-from skbitonic._core.stages.anisotropic import ALPHA, smooth_along
+from skbitonic._core.stages.anisotropic import ALPHA, gaussian_for, smooth_along
 from skbitonic._core.stages.linear import Gaussian, channel_mean
 from skbitonic._core.stages.tensor import find_normals, normals_reach
 from skbitonic._core.types import Array, Codes, Flags, Floats, Indices, Shape
@@ -49,8 +49,7 @@ class MaskRule:
     @functools.cached_property
     def gaussian(self) -> Gaussian:
         """The Gaussian of the tensor and of all smoothing."""
-        half_width = self.half_width or math.floor(1.2 * self.radius)
-        return Gaussian(0.424 * self.radius, half_width, self.spacing)
+        return gaussian_for(self.radius, self.spacing, self.half_width)
 
     @functools.cached_property
     def margin(self) -> Shape:
