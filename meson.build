@@ -21,7 +21,7 @@ strays = run_command(
   '-c', '''
 from pathlib import Path
 for path in Path("skbitonic").rglob("*"):
-    if path.is_file() and path.suffix not in (".py", ".typed"):
+    if path.is_file() and path.suffix not in (".py", ".typed", ".npz"):
         print(path.relative_to("skbitonic"))
 ''',
   check: true,

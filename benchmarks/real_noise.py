@@ -2,7 +2,9 @@
 
     python benchmarks/real_noise.py [FOLDER]
 
-FOLDER holds real photographs as NAME_noisy.* with the mean of many exposures as NAME_mean.*.
+FOLDER holds a folder for each instrument, of .npz files with the arrays `noisy` and `truth`, the
+`peak` of the PSNR, and the `window` (low, high) that both are clipped to. A `truth` with three axes
+is in colour; a `noisy` with one axis more than its `truth` is frames of a still scene.
 """
 
 import sys
@@ -10,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
-from skimage import data, io, restoration
+from skimage import data, restoration
 from timing import paired_seconds, speedup
 
 import skbitonic
@@ -84,15 +86,31 @@ def mosaics():
             )
 
 
-def cameras(folder):
-    scores = []
-    for path in sorted(folder.glob("*_noisy.*")):
-        noisy = io.imread(path)
-        mean = io.imread(path.with_name(path.name.replace("_noisy.", "_mean."))) / 255
-        results = [denoise(noisy, **x) for x in ({}, {"noise": "sensor"}, {"noise": "white"})]
-        scores.append([psnr(mean, image) for image in (noisy / 255, *results)])
-    print("cameras, dB as input, auto, sensor, white:", np.mean(scores, axis=0).round(2))
-    print(f"cameras, least gain: {min(score[1] - score[0] for score in scores):.2f} dB")
+def real_scores(path):
+    """PSNR of the input, of refine=0, 1 and 2 with no sigma, and of the best white sigma."""
+    with np.load(path) as file:
+        noisy, truth, peak, window = (file[key] for key in ("noisy", "truth", "peak", "window"))
+
+    def score(result):
+        errors = np.clip(result, *window) - np.clip(truth, *window).astype(float)
+        return 10 * np.log10(float(peak) ** 2 / np.mean(errors**2))
+
+    def filtered(sigma=None, **options):
+        options |= {"channel_axis": -1 if truth.ndim == 3 else None, "preserve_range": True}
+        return score(skbitonic.denoise_bitonic(noisy, sigma, **options))
+
+    measured = skbitonic.estimate_noise(noisy, channel_axis=-1 if truth.ndim == 3 else None).sigma
+    best = max(filtered(measured * factor, noise="white") for factor in np.geomspace(0.5, 8, 25))
+    return score(noisy), *(filtered(refine=refine) for refine in (0, 1, 2)), best
+
+
+def instruments(folder):
+    print(f"{'dB':14} images  input refine=0 default refine=2  best sigma  worst against that")
+    for instrument in sorted(path for path in folder.iterdir() if path.is_dir()):
+        scores = np.array([real_scores(path) for path in sorted(instrument.glob("*.npz"))])
+        means = (f"{mean:8.2f}" for mean in scores.mean(axis=0))
+        worst = np.min(scores[:, 2] - scores[:, 4])
+        print(f"{instrument.name:14} {len(scores):3}", *means, f"{worst:+11.2f}")
 
 
 def speed():
@@ -116,6 +134,7 @@ def speed():
         }
     )
     print(", ".join(f"{name} {1e3 * np.median(runs):.1f} ms" for name, runs in seconds.items()))
+    print(f"estimate: {1 / speedup(seconds, 'estimate', 'blind'):.0%} of the blind call")
     for name, peer in (("blind", "nl_means"), ("told", "blind"), ("mosaic", "demosaiced")):
         print(f"{name}: {speedup(seconds, name, peer):.2f} times as fast as {peer}")
 
@@ -131,5 +150,5 @@ if __name__ == "__main__":
     row("5 photons at white: % change of the mean", photon_drift)
     mosaics()
     if len(sys.argv) > 1:
-        cameras(Path(sys.argv[1]))
+        instruments(Path(sys.argv[1]))
     speed()

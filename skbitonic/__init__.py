@@ -9,13 +9,15 @@ from skbitonic._denoise.bitonic import denoise_bitonic
 from skbitonic._denoise.bitonic_fixed import denoise_bitonic_fixed
 from skbitonic._denoise.bitonic_varying import denoise_bitonic_varying
 from skbitonic._denoise.mic import SizeBands, denoise_mic
-from skbitonic._denoise.noise_map import estimate_noise_map
 from skbitonic._denoise.structure_adaptive import denoise_structure_adaptive
 from skbitonic._kernels import VERSION as __version__
 from skbitonic._noise.estimate import NoiseEstimate, estimate_noise
+from skbitonic._noise.noise_map import estimate_noise_map
+from skbitonic._noise.warning import NoiseWarning
 
 __all__ = [
     "NoiseEstimate",
+    "NoiseWarning",
     "SizeBands",
     "__version__",
     "denoise_adaptive_median",

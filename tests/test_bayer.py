@@ -1,7 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data
+from skimage import data, transform
 
 import skbitonic
 
@@ -43,6 +45,25 @@ def test_any_phase_and_size_gains_and_keeps_the_shadows(part, black_level):
     assert 20 * np.log10(np.std(raw - true) / np.std(error)) > 6
     shadows = ndimage.uniform_filter(true, 10) < BLACK + 5 * GAIN
     assert abs(error[shadows].mean()) < 0.001 * 100 * GAIN
+
+
+@pytest.mark.parametrize("photons", [100, 3000])
+@pytest.mark.parametrize("name", ["gravel", "grass", "page", "coffee"])
+def test_sharp_texture_comes_back_no_worse(name, photons):
+    picture = np.atleast_3d(getattr(data, name)() / 255) * [0.6, 1, 0.7]
+    picture = transform.downscale_local_mean(picture, (2, 2, 1)) ** 2.2
+    rows, columns = np.indices(picture.shape[:2])
+    light = photons * picture[rows, columns, rows % 2 + columns % 2]
+    rng = np.random.default_rng(0)
+    raw = rng.poisson(light) + rng.normal(0, 2, light.shape)
+    with warnings.catch_warnings(action="ignore", category=skbitonic.NoiseWarning):
+        assert np.std(denoise(raw) - light) < 1.02 * np.std(raw - light)
+
+
+def test_sites_keep_their_own_deviations():
+    sigmas = np.tile([[8, 2], [2, 5]], (100, 100))
+    found = skbitonic.estimate_noise(np.random.default_rng(0).normal(100, sigmas), bayer=True)
+    assert found.channel_sigma == pytest.approx((8, 2, 2, 5), rel=0.1)
 
 
 def test_the_sites_are_the_channels_of_one_image():

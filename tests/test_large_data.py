@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scenes import noise_map, scene
+from scipy import ndimage
 
 import skbitonic
 from skbitonic import denoise_bitonic
@@ -56,6 +57,24 @@ def test_tiles_equal_the_whole(monkeypatch, shape, channels, options):
     assert tiled.flags.c_contiguous
     # The groups of refine=2 are summed in another order.
     assert_allclose(tiled, whole, rtol=0, atol=1e-5 if options.get("refine") == 2 else 0)
+
+
+@pytest.mark.usefixtures("small_chunks")
+@pytest.mark.parametrize("kind", ["correlated", "photons"])
+def test_the_whole_noise_model_in_tiles_and_chunks(monkeypatch, kind):
+    rng, clean = np.random.default_rng(0), scene((333, 500))[0][0]
+    if kind == "photons":
+        image = rng.poisson(np.exp(clean / 5))
+        found = skbitonic.estimate_noise(image)
+        assert found.gain[0]
+    else:
+        noise = ndimage.gaussian_filter(rng.normal(size=clean.shape), 0.8) * np.linspace(2, 8, 500)
+        image, found = clean + noise, skbitonic.estimate_noise(noise)
+        assert "position, correlated=True" in repr(found)
+    whole = denoise_bitonic(image, found)
+    assert_array_equal(denoise_bitonic(da.from_array(image, 90), found).compute(), whole)
+    monkeypatch.setattr(tiles, "TILE_VALUES", 1)
+    assert_array_equal(denoise_bitonic(image, found), whole)
 
 
 def test_memory_is_bounded_by_tiles(monkeypatch):

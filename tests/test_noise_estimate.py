@@ -6,16 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import noise as reference
 from scipy import ndimage
 from skimage import data
 
 import skbitonic
 from skbitonic import estimate_noise
-from skbitonic._core.image import check_image
-from skbitonic._core.sampling import take_sample
-from skbitonic._kernels import gather
-from skbitonic._noise.blocks import cut_blocks
 
 GREY = data.camera()[40:296, 150:406].astype(float)
 COLOUR = data.astronaut()[:256, 128:384].astype(float)
@@ -36,24 +31,6 @@ KINDS = {
     "photons": np.random.default_rng(0).poisson(COLOUR / 20).astype(float),
     "clipped": np.clip(COLOUR + 50 * normal(COLOUR.shape), 0, 255).round(),
 }
-
-
-@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float32, np.float64])
-@pytest.mark.parametrize(
-    ("shape", "block"), [((17, 35), (8, 8)), ((1, 70), (1, 32)), ((50, 3), (21, 3))]
-)
-def test_blocks_match_the_reference(instruction_set, dtype, shape, block):
-    image = np.random.default_rng(0).integers(0, 4, shape).astype(dtype)[::-1]
-    coefficients, means, ties = reference.block_measures(image, *block)
-    blocks = cut_blocks(take_sample(check_image(image, None)))
-    assert blocks.shape == block
-    np.testing.assert_allclose(blocks.coefficients[0] * blocks.units, coefficients, atol=1e-5)
-    np.testing.assert_allclose(blocks.means[0], means)
-
-    starts = (np.arange(0, n - side + 1, side) for n, side in zip(shape, block, strict=True))
-    found = np.empty((2, len(ties)))
-    gather.blocks(image[None], *starts, *block, 1, np.empty(coefficients.shape, "f4"), *found)
-    np.testing.assert_allclose(found[1], ties)
 
 
 @pytest.mark.parametrize("sigma", [4, 25, 160])
@@ -204,10 +181,10 @@ def test_a_large_dask_array_gives_the_same_estimate():
     assert estimate_noise(da.from_array(image, chunks=300)) == estimate_noise(image)
 
 
-def test_the_noise_map_matches_the_reference():
-    image = GREY[:44, :52] + 5 * normal((44, 52))
-    ratio = skbitonic.estimate_noise_map(image) / reference.low_centile_map(image)
-    np.testing.assert_allclose(ratio, ratio.mean())
+def test_the_noise_map_follows_intensity():
+    light = ndimage.gaussian_filter(GREY, 2) + 5
+    found = skbitonic.estimate_noise_map(np.random.default_rng(0).poisson(light))
+    assert np.quantile(np.abs(found / np.sqrt(light) - 1), 0.9) < 0.1
 
 
 def test_the_noise_map_follows_position():
@@ -217,7 +194,24 @@ def test_the_noise_map_follows_position():
     assert np.median(np.abs(found / sigma - 1)) < 0.12
 
 
-def test_the_noise_map_reaches_27_pixels():
-    image = normal((40, 120))
-    whole, part = (skbitonic.estimate_noise_map(x) for x in (image, image[:, 20:100]))
-    np.testing.assert_array_equal(whole[:, 47:73], part[:, 27:-27])
+def test_the_noise_map_of_even_noise_is_the_estimate():
+    image = GREY + 10 * normal(GREY.shape)
+    np.testing.assert_allclose(skbitonic.estimate_noise_map(image), estimate_noise(image).sigma)
+
+
+def test_the_noise_map_of_a_large_image():
+    sigma = np.add.outer(np.linspace(2, 20, 1300), np.linspace(0, 10, 700))
+    found = skbitonic.estimate_noise_map(sigma * normal(sigma.shape))
+    assert np.quantile(np.abs(found / sigma - 1), 0.9) < 0.15
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_noise_shared_along_one_axis_of_a_volume(axis):
+    clean = 60 * ndimage.gaussian_filter(normal((24, 64, 64), 1), 3)
+    noise = ndimage.gaussian_filter1d(normal(clean.shape), 1, axis)
+    noisy = clean + noise / noise.std()
+    found = estimate_noise(noisy)
+    assert found.correlated
+    assert found.sigma == pytest.approx(1, rel=0.15)
+    blind, white = (np.std(skbitonic.denoise_bitonic(noisy, x) - clean) for x in (found, 1))
+    assert blind < 0.9 * white

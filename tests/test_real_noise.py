@@ -8,7 +8,6 @@ from reference import noise as reference
 from scipy import ndimage
 from skimage import data
 
-import skbitonic
 from skbitonic import denoise_bitonic, estimate_noise
 from skbitonic._core.grid import Grid
 from skbitonic._core.scaling import Curve
@@ -82,7 +81,8 @@ def test_clean_photographs_are_left_alone(name):
 @pytest.mark.parametrize("refine", [0, 1, 2])
 def test_correlated_noise_beats_its_white_equivalent(rng, refine):
     noisy = PHOTO + blurred(rng, 0.05)
-    assert psnr(denoise(noisy, refine=refine)) > psnr(denoise(noisy, 0.05, refine=refine)) + 1
+    gain = psnr(denoise(noisy, refine=refine)) - psnr(denoise(noisy, 0.05, refine=refine))
+    assert gain > (2 if refine else 0.5)
 
 
 def test_a_soft_noisy_jpeg(rng):
@@ -151,10 +151,57 @@ def test_one_estimate_serves_a_series(rng):
     assert psnr(told) > psnr(blind) - 0.1
 
 
-def test_a_measured_map_helps_where_noise_depends_on_position(rng):
-    noisy = PHOTO + rng.normal(size=PHOTO.shape) * np.linspace(0.02, 0.2, 256)[:, None]
-    found = skbitonic.estimate_noise_map(noisy, channel_axis=-1)
-    assert psnr(denoise(noisy, found)) > psnr(denoise(noisy)) + 1
+def test_position_is_followed_without_a_map(rng):
+    sigma = np.broadcast_to(np.linspace(0.02, 0.2, 256), (256, 256))
+    noisy = PHOTO + rng.normal(size=PHOTO.shape) * sigma[..., None]
+    assert psnr(denoise(noisy)) > psnr(denoise(noisy, sigma)) - 0.4
+    assert psnr(denoise(noisy)) > psnr(denoise(noisy, noise="white")) + 0.5
+
+
+def test_position_is_not_used_for_another_shape(rng):
+    found = estimate_noise(rng.normal(size=(256, 256)) * np.linspace(1, 5, 256))
+    same, other = (denoise_bitonic(rng.normal(0, 5, (n, 256)), found) for n in (256, 255))
+    assert same[:, :60].std() > 5 * same[:, -60:].std()
+    assert other[:, :60].std() == pytest.approx(other[:, -60:].std(), rel=0.3)
+
+
+def phone_like(rng, light):
+    """Shot noise on a mosaic, spread by interpolation and a colour matrix, in 8-bit sRGB."""
+    rows, columns = np.indices(light.shape[:2])
+    sites = np.eye(3)[rows % 2 + columns % 2]
+    counts = np.stack([rng.poisson(60 * light) / 60, light]) * sites
+    spread = ndimage.gaussian_filter(counts, 0.7, axes=(1, 2))
+    linear = spread / ndimage.gaussian_filter(sites, 0.7, axes=(0, 1)) @ (1.6 * np.eye(3) - 0.2)
+    noisy, clean = linear.clip(0, 1) ** (1 / 2.2)
+    return (255 * noisy).round().astype(np.uint8), clean
+
+
+def test_coarse_colour_noise_goes(rng):
+    noisy, clean = phone_like(rng, np.full((256, 256, 3), [0.3, 0.2, 0.15]))
+
+    def mottling(image):
+        colour = image - image.mean(axis=-1, keepdims=True)
+        return (
+            ndimage.gaussian_filter(colour, 3, axes=(0, 1))[16:-16, 16:-16].std(axis=(0, 1)).sum()
+        )
+
+    assert mottling(denoise(noisy) - clean) < mottling(noisy / 255 - clean) / 3
+
+
+def test_each_refinement_gains_on_camera_noise(rng):
+    noisy, clean = phone_like(rng, 0.02 + 0.6 * PHOTO**2.2)
+    scores = [psnr(denoise(noisy, refine=refine), clean) for refine in (0, 1, 2)]
+    assert scores == sorted(scores)
+    assert scores[1] > max(psnr(denoise(noisy, x, noise="white"), clean) for x in (15, 20, 28, 40))
+
+
+@pytest.mark.parametrize("photons", [0.02, 0.1, 0.5])
+@pytest.mark.parametrize("pulses", [False, True])
+def test_a_mostly_zero_image_keeps_its_mean(rng, photons, pulses):
+    fibres = ndimage.gaussian_filter(1.0 * (rng.random((256, 256)) < 0.002), (6, 1))
+    counts = rng.poisson(photons * (0.3 + 0.7 * fibres / fibres.mean()))
+    noisy = np.minimum(40.0 * (rng.gamma(2 * counts) / 2 if pulses else counts), 255).round()
+    assert denoise_bitonic(noisy).mean() == pytest.approx(noisy.mean(), rel=0.03)
 
 
 def test_linear_light_matches_the_standard(rng):

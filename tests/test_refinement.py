@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import refinement as reference
+from reference.adaptive_bitonic import restrict
 from scenes import noise_map, rms, scene
 from scipy import fft, ndimage
 
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.spectrum import Spectrum
+from skbitonic._core.stages.coarse_wiener import CoarseWiener
 from skbitonic._core.stages.patch_wiener import PatchWiener
 from skbitonic._core.stages.sliding_dct import SlidingWiener
 
@@ -57,6 +59,31 @@ def test_sliding_wiener(shape, channels, depth, uneven):
         found, reference.sliding_wiener(noisy, pilot, spectrum, depth, level), atol=tolerance
     )
     assert_array_equal(run(step, noisy, pilot, noise, workers=5), found)
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize(
+    ("shape", "channels", "depth"), [((32, 37), 1, None), ((33, 32), 3, None), ((5, 17, 16), 1, 4)]
+)
+def test_coarse_wiener(shape, channels, depth):
+    noisy, pilot, spectrum, noise = inputs(shape, channels, uneven=True)
+    step = CoarseWiener.after(SlidingWiener(spectrum, depth))
+    found = run(step, noisy, pilot, noise)
+    expected = reference.coarse_wiener(noisy, pilot, step.step.spectrum, depth, noise)
+    assert_allclose(found, expected, atol=2e-4 if channels == 1 else 5e-3)
+    assert_array_equal(run(step, noisy, pilot, noise, workers=5), found)
+
+
+@pytest.mark.parametrize("widths", [(0, 0), (0.8, 0), (0.6, 0.7)])
+def test_the_spectrum_of_halved_noise(widths):
+    def spectrum_of(noise):
+        blocks = noise.reshape(len(noise) // 8, 8, -1, 8).swapaxes(1, 2)
+        return fft.dctn(blocks, axes=(2, 3), norm="ortho").var(axis=(0, 1))[np.newaxis]
+
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(1600, 1600)), widths)
+    step = CoarseWiener.after(SlidingWiener(Spectrum(np.eye(1), spectrum_of(noise)))).step
+    expected = spectrum_of(2 * restrict(noise[np.newaxis], (True, True))[0])
+    assert_allclose(step.spectrum.variances**0.5, expected**0.5, rtol=0.1)
 
 
 @pytest.mark.usefixtures("instruction_set")

@@ -113,7 +113,7 @@ def finish(
         result = _restore(grid, refinement(grid, noisy, pilot, noise_plane), missing)
         del pilot
     if noise is not None:
-        np.copyto(grid.view(result), np.nan, where=noise == 0)
+        np.copyto(grid.view(result), np.nan, where=np.equal(noise, 0))
     return plan.scaling.from_work(pixels, grid.view(result), plan.output, workers)
 
 

@@ -129,7 +129,7 @@ class _Source:
         if self.array is None:
             return None, []
         region = (slice(0, len(self.array)), *_shrunk(block, self.shrink))
-        if isinstance(self.array, np.ndarray):
+        if not isinstance(self.array, da.Array):
             return self.array[region], []
         pieces = []
         for overlaps in itertools.product(*map(_overlaps, region, self.array.chunks)):

@@ -28,7 +28,7 @@ _VISITS_PER_WORKER = 1 << 14
 
 
 @functools.cache
-def _let_malloc_keep_planes() -> None:
+def let_malloc_keep_planes() -> None:
     """Stop glibc from handing freed planes back to the system between stages.
 
     It keeps up to twice the largest block, of at most 32 MiB, that it has seen freed. Faulting the
@@ -55,7 +55,7 @@ class Grid:
     """Planes for one block of an image, and the threads that work on them."""
 
     def __init__(self, shape: Shape, margin: int | Sequence[int], workers: int) -> None:
-        _let_malloc_keep_planes()
+        let_malloc_keep_planes()
         self.shape = shape
         self.margin = (margin,) * len(shape) if isinstance(margin, int) else tuple(margin)
         self.workers = workers

@@ -6,18 +6,20 @@ It is bounded in size, and does not depend on tiles, chunks or workers.
 import itertools
 import math
 import sys
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from skbitonic._core.image import Image, is_lazy
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Region, Shape
 
 SAMPLE_PIXELS = 1 << 18
-_WINDOW_SIDE = {1: 4096, 2: 64, 3: 32}
+
+# By the number of axes. A volume's are thin, so that they lie at several depths.
+_WINDOWS = {1: (4096,), 2: (64, 64), 3: (8, 32, 32)}
 
 # The level and the range come from the medians of small boxes, which hold little noise and no
 # hot pixels.
@@ -42,6 +44,9 @@ class Sample:
     channels: Array  # (channel, *shape), in the image's dtype
     valid: Flags | None
     window: Shape  # the image is continuous only within each block of this shape
+    #: Along each axis, where each pixel lies in the image. None if the sample covers a part only.
+    places: tuple[Indices, ...] | None
+    image_shape: Shape
 
     def values(self, index: tuple[Indices | slice, ...] = ()) -> Doubles:
         """A float64 copy of `channels[:, *index]`, with NaN for the missing pixels."""
@@ -53,22 +58,11 @@ class Sample:
         """(channel, box, pixel)"""
         shape = self.channels.shape[1:]
         box = [min(_BOX_SIDE.get(len(shape), 2), length) for length in shape]
-        counts = _share_out([n // side for n, side in zip(shape, box, strict=True)], _BOXES)
-        steps = [n // count for n, count in zip(shape, counts, strict=True)]
-        pairs = zip(shape, box, counts, steps, strict=True)
-        centred = [
-            slice((n - side - (count - 1) * step) // 2, None) for n, side, count, step in pairs
-        ]
-
-        def boxes_of(array: Array) -> Array:
-            array = array[(slice(None), *centred)]
-            first, *strides = array.strides
-            apart = [stride * step for stride, step in zip(strides, steps, strict=True)]
-            return as_strided(array, (len(array), *counts, *box), (first, *apart, *strides))
-
-        boxes = _with_nan(
-            boxes_of(self.channels), None if self.valid is None else boxes_of(self.valid)
-        )
+        indices = _spread_windows(shape, box, _BOXES)
+        values = _with_nan(_take(self.channels, indices), _take(self.valid, indices))
+        counts = [len(index) // side for index, side in zip(indices, box, strict=True)]
+        split = values.reshape(len(values), *itertools.chain(*zip(counts, box, strict=True)))
+        boxes = split.transpose(0, *range(1, split.ndim, 2), *range(2, split.ndim, 2))
         return boxes.reshape(len(boxes), -1, math.prod(box))
 
     @cached_property
@@ -180,9 +174,8 @@ def take_sample(image: Image) -> Sample:
     index = _busiest_part(image)
     if index is None:
         return sample
-    return _read_windows(
-        Image(image.channels[index], 0, None if image.valid is None else image.valid[index])
-    )
+    part = Image(image.channels[index], 0, None if image.valid is None else image.valid[index])
+    return replace(_read_windows(part), places=None, image_shape=image.shape)
 
 
 def _busiest_part(image: Image) -> Region | None:
@@ -203,39 +196,44 @@ def _busiest_part(image: Image) -> Region | None:
 
 
 def _read_windows(image: Image) -> Sample:
-    indices, window = _lattice(image.shape, _WINDOW_SIDE.get(image.ndim, 8), SAMPLE_PIXELS)
-    whole = window == image.shape
-
-    def windows(array: Any) -> Any:
-        if array is None or whole:
-            return array
-        if not is_lazy(array):
-            return np.ascontiguousarray(array[(slice(None), *np.ix_(*indices))])
-        for axis, index in enumerate(indices, 1):
-            array = array[(*(slice(None),) * axis, index)]
-        return array
-
-    channels, valid = windows(image.channels), windows(image.valid)
+    channels, valid, window = image.channels, image.valid, image.shape
+    indices = [np.arange(length) for length in image.shape]
+    if math.prod(image.shape) > SAMPLE_PIXELS:
+        window = tuple(map(min, _WINDOWS.get(image.ndim, (8,) * image.ndim), image.shape))
+        indices = _spread_windows(image.shape, window, SAMPLE_PIXELS // math.prod(window))
+        channels, valid = _take(channels, indices), _take(valid, indices)
     if image.lazy:
         channels, valid = sys.modules["dask"].compute(channels, valid)
-    return Sample(channels, valid, window)
+    return Sample(channels, valid, window, tuple(indices), image.shape)
 
 
-def _lattice(shape: Shape, side: int, pixels: int) -> tuple[list[Indices], Shape]:
-    """Indices along each axis of evenly spread windows of about `pixels` in all; their shape."""
-    if math.prod(shape) <= pixels:
-        return [np.arange(n) for n in shape], shape
-    window = tuple(min(side, n) for n in shape)
-    counts = _share_out(
-        [n // w for n, w in zip(shape, window, strict=True)], pixels // math.prod(window)
-    )
+def _take(array: Any, indices: list[Indices]) -> Any:
+    """The pixels of an array (channel, *shape) on a lattice. It may be lazy, or None."""
+    if array is None:
+        return None
+    if not is_lazy(array):
+        return np.ascontiguousarray(array[(slice(None), *np.ix_(*indices))])
+    for axis, index in enumerate(indices, 1):
+        array = array[(*(slice(None),) * axis, index)]
+    return array
+
+
+def _spread_windows(shape: Shape, window: Sequence[int], wanted: int) -> list[Indices]:
+    """The indices along each axis of about so many evenly spread windows."""
+    counts = _share_out([n // side for n, side in zip(shape, window, strict=True)], wanted)
     indices = []
-    for n, w, count in zip(shape, window, counts, strict=True):
-        starts = (2 * np.arange(count) + 1) * n // (2 * count) - w // 2
-        if w >= 32:  # keep the phase of colour mosaics and JPEG blocks
-            starts -= starts % 8
-        indices.append(np.add.outer(np.clip(starts, 0, n - w), np.arange(w)).ravel())
-    return indices, window
+    for n, side, count in zip(shape, window, counts, strict=True):
+        starts = (2 * np.arange(count) + 1) * n // (2 * count) - side // 2
+        if side >= 32:  # keep the phase of colour mosaics, half way between JPEG's blocks
+            starts -= (starts + 4) % 8
+        indices.append(np.add.outer(np.clip(starts, 0, n - side), np.arange(side)).ravel())
+    return indices
+
+
+def spread_pixels(shape: Shape, spacing: int) -> tuple[Indices, ...]:
+    """The index of one pixel in every `spacing` or so, from all columns alike."""
+    step = next(n for n in itertools.count(max(spacing, 1)) if math.gcd(n, shape[-1]) == 1)
+    return np.unravel_index(np.arange(0, math.prod(shape), step), shape)
 
 
 def _share_out(most: list[int], wanted: int) -> list[int]:

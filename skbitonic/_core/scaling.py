@@ -1,6 +1,7 @@
 """Between the caller's values and working values: float32, near zero, in units of the noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,8 +58,34 @@ class Scaling:
 
 
 @dataclass(frozen=True)
+class Bend:
+    """A rising function through 0 that is made of straight pieces."""
+
+    pieces: Floats  # (piece, 3): its start, its end and its slope
+
+    @classmethod
+    def of(cls, knots: Doubles, slopes: Doubles) -> "Bend":
+        """With `slopes` before, between and after the `knots`."""
+        ends = np.concatenate([[-np.inf], knots, [np.inf]])
+        return cls(np.ascontiguousarray(np.transpose([ends[:-1], ends[1:], slopes]), np.float32))
+
+    @cached_property
+    def inverse(self) -> "Bend":
+        """The function that undoes this one."""
+        knots = self.pieces[1:, 0].copy()
+        self.apply(knots.reshape(1, 1, -1), 1)
+        return Bend.of(knots.astype(np.float64), 1 / self.pieces[:, 2].astype(np.float64))
+
+    def apply(self, values: Floats, workers: int) -> None:
+        """Bend (slice, row, column) in place."""
+        curve_kernel.bend(values, self.pieces, workers)
+
+
+@dataclass(frozen=True)
 class Curve:
     """Evens out noise whose variance is max(1 + slope * value, least), and undoes the bias.
+
+    `bend` follows, for noise that departs from that line.
 
     A filter finds the mean of the curved, and perhaps clipped, values. That is not the curve of the
     true value: the table holds the difference, which is added after inverting the curve.
@@ -67,14 +94,17 @@ class Curve:
     slope: float
     least: float
     bias: Floats
-    start: float  # the curved value of the table's first node
+    start: float  # the table's first node, as a curved value before the bend
     density: float  # nodes per unit
     limits: tuple[float, float]  # of the result, in the image's units
+    bend: Bend | None = None
 
     def apply(self, values: Floats, workers: int) -> None:
         """Curve (slice, row, column) in place."""
-        if self.slope:
+        if self.slope and values.size:
             curve_kernel.stabilise(values, self.slope, self.least, workers)
+        if self.bend is not None:
+            self.bend.apply(values, workers)
 
     def of(self, values: Doubles) -> Doubles:
         """A few `values` after the curve."""
@@ -82,8 +112,14 @@ class Curve:
         self.apply(curved.reshape(1, 1, -1), 1)
         return curved.astype(np.float64)
 
+    def without_bias(self) -> "Curve":
+        """The curve whose `undo` is its plain inverse."""
+        return replace(self, bias=np.zeros(2, np.float32))
+
     def undo(self, values: Floats, workers: int) -> None:
         """Turn means of curved values (slice, row, column) into true values, in place."""
+        if self.bend is not None:
+            self.bend.inverse.apply(values, workers)
         table = self.bias, self.start, self.density
         curve_kernel.restore(values, self.slope, self.least**0.5, *table, workers)
 

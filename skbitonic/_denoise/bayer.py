@@ -17,7 +17,7 @@ from skbitonic._core.types import Array, Doubles, Shape
 from skbitonic._core.workers import check_workers
 from skbitonic._denoise.bitonic_plan import check_settings, make_plan
 from skbitonic._noise.estimate import NoiseEstimate
-from skbitonic._noise.model import NoiseModel, Sigma, check_deviations, model_noise
+from skbitonic._noise.model import NoiseModel, Sigma, check_deviations, check_strength, model_noise
 from skbitonic._noise.mosaic import check_mosaic_shape, join_sites, split_mosaic, split_sites
 
 __all__ = ["denoise_bayer"]
@@ -31,6 +31,7 @@ def denoise_bayer(
     mosaic: ArrayLike,
     sigma: Sigma = None,
     *,
+    strength: float = 1.0,
     black_level: ArrayLike | None = None,
     radius: int | None = None,
     levels: int | None = None,
@@ -61,7 +62,7 @@ def denoise_bayer(
     black_level : float, sequence of 4 floats or (2, 2) array_like, optional
         The value without light: one, or one for each site row by row. It tells where the photon
         noise ends; by default that is the darkest part of the picture. It is never subtracted.
-    radius, levels, percentile, refine, data_range, progress, workers : optional
+    strength, radius, levels, percentile, refine, data_range, progress, workers : optional
         As in `denoise_bitonic`. `radius` counts 2 x 2 cells.
     noise : {"auto", "white"}, optional
         "white" takes the noise to be the same at every intensity, and unclipped.
@@ -83,6 +84,11 @@ def denoise_bayer(
     ------
     ValueError
         If `mosaic` has channels, or plainly repeats every 4 or 6 pixels (quad Bayer, X-Trans).
+
+    Warns
+    -----
+    NoiseWarning
+        If, with no `sigma`, the noise could not be told from the picture. Filtering is then gentle.
 
     See Also
     --------
@@ -117,8 +123,11 @@ def denoise_bayer(
     output, threads = Output.of(planes, preserve_range), check_workers(workers)
     white = check_choice("noise", noise, ("auto", "white")) == "white"
     sigma, blacks = _site_sigma(sigma, whole.shape), _check_black_level(black_level)
+    factor = check_strength(strength)
     with reporting(progress) as report:
-        model = model_noise(planes, sigma, data_range, white=white, black_levels=blacks)
+        model = model_noise(
+            planes, sigma, data_range, white=white, factor=factor, mosaic=True, black_levels=blacks
+        )
         if model is None:
             report(1)
             return pipeline.unfiltered(whole, output)

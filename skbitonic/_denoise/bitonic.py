@@ -13,7 +13,7 @@ from skbitonic._core.scaling import Output
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
 from skbitonic._denoise.bitonic_plan import check_settings, for_sensor, make_plan
-from skbitonic._noise.model import Sigma, model_noise
+from skbitonic._noise.model import Sigma, check_strength, model_noise
 
 __all__ = ["denoise_bitonic"]
 
@@ -22,6 +22,7 @@ def denoise_bitonic(
     image: ArrayLike,
     sigma: Sigma = None,
     *,
+    strength: float = 1.0,
     radius: int | None = None,
     levels: int | None = None,
     percentile: float = 8,
@@ -38,8 +39,9 @@ def denoise_bitonic(
     """Remove noise from an image or a volume, keeping edges and texture. Nothing needs tuning.
 
     Treece's locally adaptive bitonic filter [1]_ makes a first estimate, which then guides a Wiener
-    filter of the noisy image. Nothing is trained and each pixel depends on its surroundings only,
-    so no detail can be brought in from elsewhere.
+    filter of the noisy image. The noise is measured by a small table that was fitted on simulated
+    noise. That table only measures noise: the filter holds no learned picture content, and each
+    pixel depends on its surroundings only, so no detail can be brought in from elsewhere.
 
     Parameters
     ----------
@@ -50,6 +52,9 @@ def denoise_bitonic(
         The noise's deviation in the image's units (25 for uint8 is 25/255 for floats): one value,
         one per channel, a map with one per pixel, or a result of `estimate_noise`. Measured by
         default. 0 leaves the image as it is.
+    strength : float, optional
+        Filter as if the noise were this many times as strong, from 0 to 1000: above 1 for a
+        smoother result, below for more grain. What is known of the noise stays as it is.
     radius : int, optional
         The radius of the bitonic filter's window: 1 to 32 for images, 1 to 12 for volumes. By
         default it grows with the noise.
@@ -62,10 +67,11 @@ def denoise_bitonic(
         similar patches within 11 pixels: slower and better. 0 or False is the published Bitonic
         MX and, with ``levels=1``, Bitonic X.
     noise : {"auto", "white", "sensor"}, optional
-        "auto" follows what `estimate_noise` finds: correlation, photon noise and clipping. A plain
-        `sigma` is white noise, of which only clipping is looked for. "white" takes the noise to be
-        white, uniform and unclipped. "sensor" is the path of [1]_ for sRGB photographs, with black
-        at 0 and white at `data_range`: a higher threshold, and smoothing in linear light.
+        "auto" follows what `estimate_noise` finds: the noise by intensity, position, frequency and
+        colour, and its clipping. A plain `sigma` is white noise, of which only clipping is looked
+        for. "white" takes the noise to be white, uniform and unclipped. "sensor" is the path of
+        [1]_ for sRGB photographs, with black at 0 and white at `data_range`: a higher threshold,
+        and smoothing in linear light.
     data_range : float, optional
         The distance from black to white in the image's units, which steers the automatic
         settings. Measured by default.
@@ -92,6 +98,11 @@ def denoise_bitonic(
         within the limits at which the noise was clipped, if any, and is otherwise not clipped. A
         dask array gives a lazy one, after a bounded sample has been read for the plan.
 
+    Warns
+    -----
+    NoiseWarning
+        If, with no `sigma`, the noise could not be told from the picture. Filtering is then gentle.
+
     See Also
     --------
     estimate_noise, estimate_noise_map, denoise_bayer
@@ -116,8 +127,9 @@ def denoise_bitonic(
     settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing)
     output, threads = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
     kind = check_choice("noise", noise, ("auto", "white", "sensor"))
+    factor = check_strength(strength)
     with reporting(progress) as report:
-        model = model_noise(checked, sigma, data_range, white=kind == "white")
+        model = model_noise(checked, sigma, data_range, white=kind == "white", factor=factor)
         if model is None:
             report(1)
             return pipeline.unfiltered(checked, output)

@@ -10,9 +10,11 @@ from skbitonic._core import pyramid
 from skbitonic._core.arguments import check_integer, check_real
 from skbitonic._core.image import check_array
 from skbitonic._core.plan import Level, Plan, Refinement
-from skbitonic._core.scaling import Output, Scaling
+from skbitonic._core.scaling import CurvedScaling, Output, Scaling
 from skbitonic._core.spectrum import BLOCK_SIDE
 from skbitonic._core.stages.bitonic import BitonicPass
+from skbitonic._core.stages.coarse_wiener import CoarseWiener
+from skbitonic._core.stages.keep_light import KeepLight
 from skbitonic._core.stages.linear_light import LinearLight
 from skbitonic._core.stages.masks import MAX_RADIUS, MaskRule, automatic_radius, first_rule
 from skbitonic._core.stages.patch_wiener import PatchWiener
@@ -87,7 +89,12 @@ def make_plan(shape: Shape, noise: NoiseModel, settings: Settings, output: Outpu
     if settings.refine == 0 or min(shape[-2:]) < BLOCK_SIDE:
         levels, refinements = _published_levels(shape, noise, settings), ()
     else:
-        levels, refinements = _pilot_levels(shape, noise, settings), _refinements(noise, settings)
+        levels, refinements = (
+            _pilot_levels(shape, noise, settings),
+            _refinements(shape, noise, settings),
+        )
+    if any(noise.scarce) and isinstance(noise.scaling, CurvedScaling):
+        refinements += (KeepLight(noise.scaling.curves, noise.scarce, len(shape)),)
     return Plan(noise.scaling, output, levels, refinements, noise.spike_limits)
 
 
@@ -117,8 +124,8 @@ def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tu
         noise.strength, 2 + _is_volume(settings), settings.levels == 1
     )
     rule = first_rule(noise.strength, radius, settings.spacing)
-    # With no refinement to follow, the masks must take in the coarse part of correlated noise too.
-    rule = replace(rule, threshold=rule.threshold * noise.spectrum.coarse)
+    # With no refinement to follow, the masks must take in some of correlated noise's coarse part.
+    rule = replace(rule, threshold=rule.threshold * math.sqrt(noise.spectrum.coarse))
     leftover = noise.spectrum.coarse
     if _is_volume(settings):  # as for the pilot
         rule, leftover = replace(rule, adapt=False), leftover * _VOLUME_LEFTOVER
@@ -170,15 +177,18 @@ def _levels(
     return tuple(levels)
 
 
-def _refinements(noise: NoiseModel, settings: Settings) -> tuple[Refinement, ...]:
+def _refinements(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Refinement, ...]:
     spacing = settings.spacing
     depth = None
     if len(spacing) == 3:  # the further apart the slices, the less a transform across them finds
         depth = BLOCK_SIDE if spacing[0] <= 2 else 4 if spacing[0] < _SEPARATE_SLICES else 1
-    found: list[Refinement] = [SlidingWiener(noise.spectrum, depth)]
+    sliding = SlidingWiener(noise.spectrum, depth)
+    found: list[Refinement] = [sliding]
     if settings.refine > 1:
         # A volume's patch is 3 x 3 x 3, about as many values as an image's 5 x 5.
         patch, search = (2, 11) if len(spacing) == 2 else (1, 5)
         radii = tuple(max(round(search / size), min(search, 2)) for size in spacing)
         found.append(PatchWiener(noise.spectrum, (patch,) * len(spacing), radii))
+    if noise.correlated and min(shape[-2:]) >= 4 * BLOCK_SIDE:
+        found.append(CoarseWiener.after(sliding))
     return tuple(found)

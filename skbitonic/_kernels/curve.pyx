@@ -1,13 +1,13 @@
-"""The square root that evens out noise of variance 1 + slope * value, and its inverse.
+"""The square root that evens out noise of variance 1 + slope * value, its inverse, and a bend.
 
-Where that variance would fall below `least`, the curve goes on as a straight line. Arrays are
+Where that variance would fall below `least`, the root goes on as a straight line. Arrays are
 (slice, row, column) and are changed in place. NaN stays NaN.
 """
 
 from cython.parallel cimport prange
 from libc.string cimport memcpy
 
-from .lanes cimport LANES, floats, load, maximum, root, splat, store
+from .lanes cimport LANES, floats, load, maximum, minimum, root, splat, store
 
 
 cdef inline floats straightened(floats value, floats slope, floats least) noexcept nogil:
@@ -34,6 +34,40 @@ def stabilise(float[:, :, :] values, float slope, float least, int workers):
     cdef Py_ssize_t row, rows = values.shape[1]
     for row in prange(values.shape[0] * rows, nogil=True, num_threads=workers, schedule="static"):
         stabilise_row(&values[row // rows, row % rows, 0], values.shape[2], slope, least)
+
+
+cdef inline floats bent(floats value, const float* pieces, Py_ssize_t count) noexcept nogil:
+    # The way from 0 to `value`, piece by piece. All terms have one sign, so none cancels.
+    cdef Py_ssize_t i
+    cdef floats start, end, way, total = splat(0)
+    for i in range(count):
+        start, end = splat(pieces[3 * i]), splat(pieces[3 * i + 1])
+        way = minimum(end, maximum(start, value)) - minimum(end, maximum(start, splat(0)))
+        total += way * splat(pieces[3 * i + 2])
+    return total
+
+
+cdef void bend_row(
+    float* row, Py_ssize_t width, const float* pieces, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t x, whole = width - width % LANES
+    cdef floats rest = splat(0)
+    for x from 0 <= x < whole by LANES:
+        store(row + x, bent(load(row + x), pieces, count))
+    memcpy(&rest, row + whole, (width - whole) * sizeof(float))
+    rest = bent(rest, pieces, count)
+    memcpy(row + whole, &rest, (width - whole) * sizeof(float))
+
+
+def bend(float[:, :, :] values, const float[:, ::1] pieces, int workers):
+    """Apply the function through 0 with these (start, end, slope). Rows must be contiguous."""
+    cdef Py_ssize_t row, rows = values.shape[1]
+    if values.shape[2] == 0:
+        return
+    for row in prange(values.shape[0] * rows, nogil=True, num_threads=workers, schedule="static"):
+        bend_row(
+            &values[row // rows, row % rows, 0], values.shape[2], &pieces[0, 0], pieces.shape[0]
+        )
 
 
 cdef void restore_row(

@@ -10,4 +10,5 @@ def blocks(
     out: Floats,
     means: Doubles,
     ties: Doubles,
+    skews: Doubles,
 ) -> None: ...

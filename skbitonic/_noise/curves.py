@@ -1,30 +1,35 @@
 """The curve that evens out a channel's noise, with the table that makes its inverse unbiased.
 
-The curve is the generalised Anscombe transform. The table integrates it over the noise, clipping
-included, at a few true values.
+The curve is the generalised Anscombe transform, which suits a line of variances, and then a bend
+for the rest. The table integrates it over the noise, clipping included, at a few true values.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from skbitonic._core.scaling import Curve
+from skbitonic._core.scaling import Bend, Curve
 from skbitonic._core.types import Doubles
 from skbitonic._noise.intensity import ChannelNoise
 
 # Anscombe's term, in photons squared. It keeps the variance even down to about three photons.
 _ANSCOMBE = 3 / 8
 
-# From this many photons the normal distribution stands in for Poisson's.
-_MANY_PHOTONS = 20
+# From this many photons the normal distribution stands in for Poisson's. With fewer, no
+# count above the second figure matters.
+_MANY_PHOTONS, _COUNTS = 20, 48
 
-# Nodes per working unit, and the furthest that the table reaches from the mean intensity.
+# Nodes per deviation, and the furthest that the table reaches from the mean intensity.
 _DENSITY, _FURTHEST = 16, 2048
 
 # In deviations from a limit or from darkness: close together where the bias bends.
 _DISTANCES = np.concatenate([np.arange(0, 4, 0.2), np.geomspace(4, 100, 10)])
+
+# In deviations from the ends of a bend
+_BEYOND = np.array([-3, -1.5, -0.7, 0.7, 1.5, 3])
 
 
 def curve_unit(noise: ChannelNoise) -> float:
@@ -37,50 +42,75 @@ def make_curve(noise: ChannelNoise, offset: float, unit: float) -> Curve:
 
     With a gain, `offset` must be the noise's level.
     """
-    low, high = ((limit - offset) / unit for limit in noise.limits)
-    scaled = ChannelNoise(
-        noise.sigma / unit, 0, noise.gain / unit, noise.floor / unit / unit, (low, high)
-    )
-    variance = curve_unit(scaled) ** 2
-    # Noise carries the darkest values below the level of the floor, so the curve goes on a little.
-    least = (scaled.floor / 2 + _ANSCOMBE * scaled.gain**2) / variance if noise.gain else 1.0
-    plain = Curve(scaled.gain / variance, least, np.zeros(2, np.float32), 0, 0, noise.limits)
-    if not (noise.gain or noise.clipped):
-        return plain
+    scaled = replace(noise.converted(1 / unit, -offset / unit), level=0)
+    deviation = curve_unit(scaled)
+    least = (scaled.floor + _ANSCOMBE * scaled.gain**2) / deviation**2 if noise.gain else 1.0
+    rooted = Curve(scaled.gain / deviation**2, least, np.zeros(2, np.float32), 0, 0, _ends(noise))
+    if noise.uniform and not noise.clipped:
+        return rooted
+    nodes, plain = np.array(scaled.nodes), rooted
+    between = (nodes[1:] + nodes[:-1]) / 2
+    if noise.nodes:
+        plain = replace(rooted, bend=Bend.of(rooted.of(between), np.array(noise.bends) ** -0.5))
 
-    anchors = np.array([low, high, _dark(scaled) if noise.gain else math.inf])
-    anchors = anchors[np.isfinite(anchors), np.newaxis]
+    ends = [*_ends(scaled), _dark(scaled) if noise.gain else math.inf]
+    anchors = np.array(ends)[np.isfinite(ends), np.newaxis]
     spreads = np.sqrt(scaled.variance(anchors) + scaled.gain**2) * _DISTANCES
-    true = np.unique(np.clip([anchors - spreads, anchors + spreads], low, high))
-    means = _mean_curved(plain, scaled, true)
-    start, end = np.clip(means[[0, -1]], -_FURTHEST, _FURTHEST)
-    nodes = start + np.arange(math.ceil((end - start) * _DENSITY) + 2) / _DENSITY
-    inverted = means.astype(np.float32)
-    plain.undo(inverted.reshape(1, 1, -1), 1)
-    bias = np.interp(nodes, means, true - inverted).astype(np.float32)
-    return replace(plain, bias=bias, start=float(start), density=_DENSITY)
+    beyond = [
+        node + math.sqrt(scaled.variance(node)) * _BEYOND for node in (*nodes[:1], *nodes[-1:])
+    ]
+    true = np.concatenate([anchors - spreads, anchors + spreads, nodes, between, *beyond], None)
+    true = np.unique(np.clip(true, *scaled.limits))
+    means = _mean_of(lambda values: plain.of(np.clip(values, *_ends(scaled))), scaled, true)
+    kept = np.where(np.isfinite(scaled.limits), [-np.inf, np.inf], scaled.bounds)
+    if np.isfinite(kept).any():
+        true = true + _mean_of(lambda values: np.clip(values, *kept) - values, scaled, true)
+    if noise.nodes:  # a bias ends where the values do, and a little beyond those that were seen
+        deviations = np.sqrt(scaled.variance(true))
+        beyond_seen = np.abs(true - np.clip(true, nodes[0], nodes[-1])) / deviations
+        room = np.abs(true[:, np.newaxis] - kept).min(axis=1) / deviations
+        shares = np.clip(np.minimum(2 * room, 1.5 - beyond_seen / 2), 0, 1)
+        true = true + shares * np.interp(true, nodes, scaled.biases)
+
+    inverted = np.maximum.accumulate(means).astype(np.float32).reshape(1, 1, -1)
+    if plain.bend is not None:
+        plain.bend.inverse.apply(inverted, 1)
+    means = inverted.ravel().astype(np.float64)
+    rooted.undo(inverted, 1)
+    start, end = np.clip(means[[0, -1]], -_FURTHEST * deviation, _FURTHEST * deviation)
+    density = _DENSITY / deviation
+    places = start + np.arange(math.ceil((end - start) * density) + 2) / density
+    bias = np.interp(places, means, true - inverted.ravel()).astype(np.float32)
+    return replace(plain, bias=bias, start=float(start), density=density)
+
+
+def _ends(noise: ChannelNoise) -> tuple[float, float]:
+    return max(noise.limits[0], noise.bounds[0]), min(noise.limits[1], noise.bounds[1])
 
 
 def _dark(noise: ChannelNoise) -> float:
-    """The intensity at which the variance reaches its floor."""
+    """The intensity at which the line of variances reaches its floor."""
     return noise.level + (noise.floor - noise.sigma**2) / noise.gain
 
 
-def _mean_curved(curve: Curve, noise: ChannelNoise, true: Doubles) -> Doubles:
-    """The mean of the clipped and curved observations of each `true` value."""
+def _mean_of(function: Callable[[Doubles], Doubles], noise: ChannelNoise, true: Doubles) -> Doubles:
+    """The mean of a function of the unclipped observations of each `true` value."""
 
-    def with_normal(centres: Doubles, deviations: Doubles | float, points: int) -> Doubles:
+    def with_normal(centres: Doubles, variances: Doubles, points: int) -> Doubles:
         steps = np.linspace(-4.5, 4.5, points)
         weights = np.exp(-0.5 * steps**2)
-        observed = centres[:, np.newaxis] + np.multiply.outer(deviations, steps)
-        return (curve.of(np.clip(observed, *noise.limits)) * weights).sum(1) / weights.sum()
+        observed = centres[..., np.newaxis] + np.multiply.outer(np.sqrt(variances), steps)
+        return (function(observed) * weights).sum(-1) / weights.sum()
 
-    means = with_normal(true, np.sqrt(noise.variance(true)), 91)
+    means = with_normal(true, noise.variance(true), 91)
     if noise.gain:
-        photons, counts = (true - _dark(noise)) / noise.gain, np.arange(3.0 * _MANY_PHOTONS)
+        # A bend scales the value of a photon and the floor alike, which keeps the variance right.
+        bends = noise.bend(true)
+        photons, counts = (true - _dark(noise)) / (noise.gain * bends), np.arange(_COUNTS)
         few = (photons > 0) & (photons < _MANY_PHOTONS)
         expected = photons[few, np.newaxis]
+        bends = bends[few, np.newaxis] if noise.nodes else np.ones(1)
         chances = np.exp(xlogy(counts, expected) - expected - gammaln(counts + 1))
-        each = with_normal(_dark(noise) + noise.gain * counts, math.sqrt(noise.floor), 91)
+        each = with_normal(_dark(noise) + noise.gain * bends * counts, noise.floor * bends, 19)
         means[few] = (chances * each).sum(axis=1)
-    return np.maximum.accumulate(means)
+    return means

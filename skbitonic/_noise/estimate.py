@@ -1,40 +1,36 @@
 """Measure the noise of an image."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skbitonic._core.arguments import check_flag, check_integer
 from skbitonic._core.image import check_array, check_image
-from skbitonic._core.sampling import Sample, take_sample
-from skbitonic._core.spectrum import dct_matrix
+from skbitonic._core.sampling import take_sample
 from skbitonic._core.types import Doubles
-from skbitonic._noise.blocks import Blocks, cut_blocks
-from skbitonic._noise.correlation import Correlation, measure_correlation, plainly_white
-from skbitonic._noise.flat import quantiles, white_variance
-from skbitonic._noise.intensity import ChannelNoise, follow_intensity
-from skbitonic._noise.limits import Values, reached_piles
+from skbitonic._noise import stored
+from skbitonic._noise.intensity import ChannelNoise
+from skbitonic._noise.measure import Noise, measure
 from skbitonic._noise.mosaic import split_mosaic
 
 __all__ = ["NoiseEstimate", "estimate_noise"]
-
-# Deviations below this share of the range are the rounding of float32, not noise.
-_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, repr=False)
 class NoiseEstimate:
     """The noise of an image, in the image's units. Made by `estimate_noise`.
 
-    It is immutable and can be pickled. Pass it as ``sigma=`` to filter that image, or others from
-    the same camera and settings, without measuring again.
+    It is immutable and can be pickled; later releases will load it. Pass it as ``sigma=`` to filter
+    that image, or others from the same camera and settings, without measuring again. What it knows
+    of position is used for images of the same shape only.
     """
 
-    _channels: tuple[ChannelNoise, ...]
-    _correlation: Correlation | None = None
+    __module__ = "skbitonic"
+
+    _noise: Noise
 
     @property
     def sigma(self) -> float:
@@ -45,28 +41,28 @@ class NoiseEstimate:
     @property
     def channel_sigma(self) -> tuple[float, ...]:
         """The deviation of a pixel in each channel, at the mean intensity and before clipping."""
-        return tuple(channel.sigma for channel in self._channels)
+        return tuple(channel.sigma for channel in self._noise.channels)
 
     @property
     def gain(self) -> tuple[float, ...]:
-        """Each channel's rise in variance per unit of intensity: the value of one photon, or 0."""
-        return tuple(channel.gain for channel in self._channels)
+        """Each channel's mean rise in variance per unit of intensity: one photon's value, or 0."""
+        return tuple(channel.gain for channel in self._noise.channels)
 
     @property
     def limits(self) -> tuple[tuple[float, float], ...]:
         """The (low, high) at which each channel's noise is clipped; infinite where it is not."""
-        return tuple(channel.limits for channel in self._channels)
+        return tuple(channel.limits for channel in self._noise.channels)
 
     @property
     def correlated(self) -> bool:
         """Whether neighbouring pixels or different channels share some of their noise."""
-        return self._correlation is not None
+        return self._noise.correlation is not None
 
     def sigma_at(self, intensity: ArrayLike, channel: int = 0) -> Doubles:
-        """The deviation in one channel at each true `intensity`. Of a clean image, a noise map."""
+        """The deviation in one channel at each true `intensity`. Position is left aside."""
         values = check_array("intensity", intensity).astype(np.float64)
-        count = len(self._channels)
-        noise = self._channels[check_integer("channel", channel, -count, count - 1)]
+        count = len(self._noise.channels)
+        noise = self._noise.channels[check_integer("channel", channel, -count, count - 1)]
         return np.sqrt(noise.variance(values))
 
     def __repr__(self) -> str:
@@ -74,22 +70,31 @@ class NoiseEstimate:
             return f"({', '.join(f'{value:.4g}' for value in values)})"
 
         parts = [f"sigma={self.sigma:.4g}"]
-        if len(self._channels) > 1:
+        if len(self._noise.channels) > 1:
             parts.append(f"channel_sigma={listed(self.channel_sigma)}")
         if any(self.gain):
             parts.append(f"gain={listed(self.gain)}")
-        if any(channel.clipped for channel in self._channels):
+        if any(channel.clipped for channel in self._noise.channels):
             parts.append(f"limits=({', '.join(map(listed, self.limits))})")
+        if self._noise.position is not None:
+            parts.append("varies with position")
         return f"NoiseEstimate({', '.join(parts)}, correlated={self.correlated})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stored.pack(self._noise)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        object.__setattr__(self, "_noise", stored.unpack(state))
 
 
 def estimate_noise(
     image: ArrayLike, *, channel_axis: int | None = None, bayer: bool = False
 ) -> NoiseEstimate:
-    """Measure the noise of an image: its size, and how it depends on scale, channel and intensity.
+    """Measure the noise of an image: its size by intensity, position, frequency and colour.
 
-    Noise is measured in the flattest 8 x 8 blocks of at most 512 x 512 evenly spread pixels.
-    Padding, saturated areas, clean edges, hot pixels and missing pixels are left out.
+    It reads at most 512 x 512 evenly spread pixels, as 8 x 8 blocks. A small table, fitted on
+    simulated noise, tells from the blocks' statistics what is noise and what is texture. Padding,
+    saturated areas, hot pixels and missing pixels are left out.
 
     Parameters
     ----------
@@ -107,19 +112,19 @@ def estimate_noise(
         ``.sigma`` is the deviation of a pixel in the image's units, 0 if no noise was found. Pass
         the whole result as ``sigma=``: the number alone means white noise.
 
+    Warns
+    -----
+    NoiseWarning
+        If the noise could not be told from the picture. The result is then on the low side.
+
     See Also
     --------
-    estimate_noise_map : for noise that depends on position.
+    estimate_noise_map : the same measurement, as a deviation for each pixel.
 
     Notes
     -----
-    Correlation is measured across the last two axes, and needs about 48 x 48 pixels. A texture
-    that covers the whole image evenly cannot be told from correlated noise.
-
-    References
-    ----------
-    .. [1] G. Treece, "Real image denoising with a locally-adaptive bitonic filter",
-           ENG-TR.006, 2021, section 2.5.
+    With fewer than eight whole blocks, as in a signal, the noise is taken to be white. A texture
+    that is itself like noise, random, even and all over the image, cannot be told from it.
 
     Examples
     --------
@@ -138,116 +143,5 @@ def estimate_noise(
     if bayer:
         checked = split_mosaic(checked, "image")
     if checked.channels.size == 0:
-        return NoiseEstimate((ChannelNoise(0.0),) * len(checked.channels))
-    return measure(take_sample(checked))
-
-
-def measure(sample: Sample) -> NoiseEstimate:
-    """The noise of the image that `sample` was taken from."""
-    blocks, values = cut_blocks(sample), Values.of(sample)
-    variances = white_variance(blocks.coarse, blocks.fine, blocks.noisy)[0]
-    variances[variances < _ROUNDING**2] = 0
-    found = [ChannelNoise(float(sigma)) for sigma in np.sqrt(variances[:, 0]) * blocks.units]
-    if not variances.any():
-        return NoiseEstimate(tuple(found))
-    limits = reached_piles(values, blocks, np.array([noise.sigma for noise in found]))
-
-    def by_intensity(white: bool) -> list[ChannelNoise]:
-        followed = follow_intensity(blocks, values, sample.extent, variances, limits, white)
-        return [new if old.sigma else old for old, new in zip(found, followed, strict=True)]
-
-    followed = by_intensity(white=True)
-    if len(followed) == 1 and plainly_white(blocks):
-        return NoiseEstimate(tuple(followed))
-    first = _with_correlation(sample, blocks, values, followed)
-    if first._correlation is None:
-        # The other scales understate clipped noise, and cannot improve on counted photons.
-        settled = any(noise.clipped or (noise.gain and not noise.floor) for noise in followed)
-        return NoiseEstimate(tuple(followed)) if settled else first
-    # Compression ties the noise to the detail nearby more than to the intensity, and blurs limits.
-    if first._correlation.compressed:
-        if any(first.gain):
-            return _with_correlation(sample, blocks, values, found)
-        return replace(first, _channels=white_estimate(first.channel_sigma)._channels)
-
-    followed = by_intensity(white=False)
-    # The finest scale holds little of correlated noise and may show the picture instead. So a gain
-    # counts only if all channels agree on it; otherwise the coarse scale compares the channels.
-    if {np.sign(noise.gain) for noise in followed if noise.sigma} not in ({1}, {-1}):
-        coarse = np.sqrt(quantiles(blocks.coarse, blocks.noisy, 0.1)[0, :, 0]) * blocks.units
-        followed = [
-            ChannelNoise(float(sigma) if noise.sigma else 0.0, limits=noise.limits)
-            for sigma, noise in zip(coarse, followed, strict=True)
-        ]
-    again = _with_correlation(sample, blocks, values, followed)
-    return again if again.correlated else first
-
-
-def _with_correlation(
-    sample: Sample, blocks: Blocks, values: Values, found: list[ChannelNoise]
-) -> NoiseEstimate:
-    """Correct `found`, which knows the finest scale only, by what the other scales show."""
-    sigmas = np.array([noise.sigma for noise in found])
-    channels = np.flatnonzero(sigmas)
-    sigmas, units = sigmas[channels], blocks.units[channels]
-    # Steps much coarser than those of 8 bits are counts or labels, not the mark of compression.
-    step = min(values.step(channels[0]), float(units.max()) / 40)
-    if any(noise.gain for noise in found):
-        scales = np.sqrt([found[c].variance(blocks.means[c]) for c in channels])
-        scales = np.maximum(scales, sigmas[:, np.newaxis] / 10)
-    else:
-        scales = sigmas[:, np.newaxis]
-    basis = sample.principal_axes(channels, sigmas)
-    factor, correlation = measure_correlation(
-        blocks, channels, scales / units[:, np.newaxis], basis, step / sigmas.mean()
-    )
-    corrected = list(found)
-    for channel, sigma in zip(channels, sigmas.tolist(), strict=True):
-        noise = found[channel]
-        gain, floor = noise.gain * factor**2, noise.floor * factor**2
-        corrected[channel] = replace(noise, sigma=sigma * factor, gain=gain, floor=floor)
-    return NoiseEstimate(tuple(corrected), correlation)
-
-
-def white_estimate(deviations: Iterable[float]) -> NoiseEstimate:
-    """White noise of one deviation for each channel."""
-    return NoiseEstimate(tuple(ChannelNoise(float(sigma)) for sigma in deviations))
-
-
-def with_limits(estimate: NoiseEstimate, sample: Sample) -> NoiseEstimate:
-    """White noise of given deviations, clipped wherever the sample shows that it is."""
-    values = Values.of(sample)
-    if not np.isfinite(values.piles).any():
-        return estimate
-    sigmas = np.array(estimate.channel_sigma)
-    limits = reached_piles(values, cut_blocks(sample), sigmas)
-    for channel, side in np.argwhere(np.isfinite(limits)):
-        if not values.clips(channel, limits[channel, side], sigmas[channel]):
-            limits[channel, side] = math.copysign(math.inf, side - 0.5)
-    pairs = zip(estimate._channels, limits.tolist(), strict=True)
-    return NoiseEstimate(tuple(replace(noise, limits=(low, high)) for noise, (low, high) in pairs))
-
-
-def without_false_limits(estimate: NoiseEstimate, sample: Sample) -> NoiseEstimate:
-    """An earlier estimate, less any limit that this image's values plainly pass."""
-    channels = []
-    for noise, (lowest, highest) in zip(estimate._channels, sample.extent, strict=True):
-        low, high = noise.limits
-        limits = low if lowest >= low else -math.inf, high if highest <= high else math.inf
-        channels.append(replace(noise, limits=limits))
-    return replace(estimate, _channels=tuple(channels))
-
-
-def for_channels(estimate: NoiseEstimate, count: int) -> NoiseEstimate:
-    """The estimate for an image of `count` channels. That of one channel serves any number."""
-    if len(estimate._channels) == count:
-        return estimate
-    if len(estimate._channels) != 1:
-        raise ValueError(
-            f"sigma was estimated on {len(estimate._channels)} channels, but the image has {count}"
-        )
-    correlation = estimate._correlation
-    if correlation is not None:
-        basis = tuple(map(tuple, dct_matrix(count).tolist()))
-        correlation = replace(correlation, basis=basis, variances=correlation.variances * count)
-    return NoiseEstimate(estimate._channels * count, correlation)
+        return NoiseEstimate(Noise((ChannelNoise(0.0),) * len(checked.channels)))
+    return NoiseEstimate(measure(take_sample(checked), bayer))

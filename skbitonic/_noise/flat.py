@@ -6,7 +6,7 @@ the two independent, so choosing the flattest blocks does not bias the result.
 
 import numpy as np
 
-from skbitonic._core.types import Doubles, Flags
+from skbitonic._core.types import Array, Doubles, Flags
 
 # Coarse energy, in variances, at which a block has half a say. Two thirds of pure noise are below.
 FLAT = 1.1
@@ -17,17 +17,12 @@ _FEWEST = 0.01
 TINY = 1e-30
 
 
-def below(values: Doubles, limit: Doubles) -> Doubles:
+def below(values: Array, limit: Array) -> Array:
     """A soft `values < limit`, so that rounding cannot tip a measurement."""
-    ratio = np.minimum(values / (limit + TINY), 1e8)
+    ratio = np.minimum(values / (limit + TINY), 1e4)
     for _ in range(3):
         ratio *= ratio
     return 1 / (1 + ratio)
-
-
-def ramp(value: Doubles | float, start: float, end: float) -> Doubles:
-    """0 at `start`, 1 at `end`, and flat beyond them."""
-    return np.minimum(np.maximum((value - start) / (end - start), 0), 1)
 
 
 def quantiles(values: Doubles, used: Flags, *shares: float) -> Doubles:

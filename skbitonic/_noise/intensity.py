@@ -1,4 +1,4 @@
-"""How the noise depends on intensity: photon noise, and noise that has been clipped."""
+"""How the noise depends on intensity: a line of variances, as photons give, and a bend on it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,144 +6,213 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from skbitonic._core.types import Array, Doubles, Indices
-from skbitonic._noise.blocks import Blocks
-from skbitonic._noise.flat import FLAT, TINY, below, weighted_mean, white_variance
-from skbitonic._noise.limits import Values
+from skbitonic._core.types import Doubles
+from skbitonic._noise.features import beyond_doubt
 
-_MOST_BINS, _BLOCKS_PER_BIN = 14, 6
+# A change of the deviation by less than this share, as a root mean square, is not worth following.
+_NEGLIGIBLE = 0.05
 
-# No bin's variance is believed to better than this share, whatever its size.
-_MODEL_ERROR = 0.04
-
-# A slope must be this many standard errors, and change the variance by this factor across the
-# image. A smaller change gains under 0.05 dB, and faint texture can mimic it.
-_SIGNIFICANT, _WORTHWHILE = 4.0, 1.5
+# Nor is one within the readings' errors. Neighbouring bins largely share those, so small ones count
+# thrice; but no more than this is added, since to overlook a large change costs more than to err.
+_ADDED_DOUBT = 0.1
 
 # With less of its noise left unclipped, a bin says too little about that noise.
 _UNCLIPPED = 0.4
 
+# The logarithms of the ratio of the variances at the ends, of the lines that are tried
+_RISES = np.linspace(-9, 9, 145)
+
 
 @dataclass(frozen=True)
 class ChannelNoise:
-    """variance = max(sigma**2 + gain * (intensity - level), floor), before clipping to `limits`."""
+    """variance = max(sigma**2 + gain * (intensity - level), floor) * bend, before clipping.
+
+    Pickles of version 1 name this class, and hold its first five fields.
+    """
 
     sigma: float
     level: float = 0.0
     gain: float = 0.0
     floor: float = 0.0
     limits: tuple[float, float] = (-math.inf, math.inf)
+    #: Rising intensities, between which the next two are interpolated
+    nodes: tuple[float, ...] = ()
+    bends: tuple[float, ...] = ()  # 1 at `level`
+    biases: tuple[float, ...] = ()  # the truth less the mean of the noisy values, clipping apart
+    #: The lowest and highest values that the instrument gives. `limits` are those of them that cut
+    #: off normal noise, which can be undone; at the others the mean is kept as it was recorded.
+    bounds: tuple[float, float] = (-math.inf, math.inf)
 
     @property
     def clipped(self) -> bool:
         """Whether there is a limit."""
         return any(map(math.isfinite, self.limits))
 
+    @property
+    def uniform(self) -> bool:
+        """Whether the noise is the same at every intensity, clipping apart."""
+        return not (self.gain or self.nodes)
+
+    def bend(self, intensity: Doubles) -> Doubles:
+        """The variance at each intensity over that of the line."""
+        if not self.nodes:
+            return np.ones_like(intensity)
+        return np.exp(np.interp(intensity, self.nodes, np.log(self.bends)))
+
     def variance(self, intensity: Doubles) -> Doubles:
         """The variance at each intensity."""
-        return np.maximum(self.sigma**2 + self.gain * (intensity - self.level), self.floor)
+        line = np.maximum(self.sigma**2 + self.gain * (intensity - self.level), self.floor)
+        return line * self.bend(intensity)
+
+    def variance_seen(self, means: Doubles) -> Doubles:
+        """What clipping leaves of the variance, where the clipped values have these `means`."""
+        variances = self.variance(means)
+        for limit, side in zip(self.limits, (1, -1), strict=True):
+            if math.isfinite(limit):
+                distances = np.linspace(-1, 4, 21)
+                ends = np.array([-distances, np.full_like(distances, np.inf)])
+                _, shifts, kept = clipped_normal(ends)
+                apart = side * (means - limit) / np.sqrt(variances + 1e-30)
+                variances = variances * np.interp(apart, distances + shifts, kept)
+        return variances
+
+    def at_level(self, level: float) -> "ChannelNoise":
+        """The same noise, with `sigma` stated at another intensity where there is some."""
+        bend = float(self.bend(np.array(level)))
+        line = self.sigma**2 + self.gain * (level - self.level)
+        if line <= self.floor or self.uniform:
+            return self
+        bends = tuple(x / bend for x in self.bends)
+        gain, floor = self.gain * bend, self.floor * bend
+        return replace(
+            self, sigma=math.sqrt(line * bend), level=level, gain=gain, floor=floor, bends=bends
+        )
+
+    def capped(self, share: float, extent: Doubles) -> "ChannelNoise":
+        """With this `share` of any excess over `sigma` taken off, within the image's `extent`."""
+        if self.uniform or not share or extent[0] == extent[1]:
+            return self
+        nodes = np.array(self.nodes or np.linspace(extent[0], extent[1], 12))
+        bends = self.bend(nodes) / np.maximum(self.variance(nodes) / self.sigma**2, 1) ** share
+        biases = self.biases or (0.0,) * len(nodes)
+        return replace(
+            self, nodes=tuple(nodes.tolist()), bends=tuple(bends.tolist()), biases=biases
+        )
+
+    def times(self, factor: float) -> "ChannelNoise":
+        """Noise that is `factor` times as strong at every intensity."""
+        gain, floor = self.gain * factor**2, self.floor * factor**2
+        return replace(self, sigma=self.sigma * factor, gain=gain, floor=floor)
+
+    def converted(self, scale: float, offset: float) -> "ChannelNoise":
+        """The noise of scale * values + offset."""
+        order = 1 if scale > 0 else -1
+        low, high = (scale * limit + offset for limit in self.limits[::order])
+        least, most = (scale * bound + offset for bound in self.bounds[::order])
+        return ChannelNoise(
+            abs(scale) * self.sigma,
+            scale * self.level + offset,
+            scale * self.gain,
+            scale * scale * self.floor,
+            (low, high),
+            tuple(scale * node + offset for node in self.nodes[::order]),
+            self.bends[::order],
+            tuple(scale * bias for bias in self.biases[::order]),
+            (least, most),
+        )
 
 
 @dataclass(frozen=True)
-class _Bins:
-    """Blocks grouped by intensity: (channel, bin), in the units of the blocks."""
+class Readings:
+    """The noise in bins of one channel. Intensities rise, and the image spans 0 to 1."""
 
     means: Doubles
-    variances: Doubles
-    weights: Doubles  # 1 / (relative error of the variance)**2
     shares: Doubles  # of the channel's blocks
+    levels: Doubles  # the logarithm of the deviation
+    errors: Doubles  # of `levels`
+    biases: Doubles  # in deviations
+
+    def before_clipping(self, limits: Doubles) -> "Readings":
+        """Those of the normal noise that, clipped to (low, high), would give these."""
+        means, levels, errors = self.means, self.levels, self.errors
+        for _ in range(10 if np.isfinite(limits).any() else 0):
+            deviations = np.exp(levels)
+            inside, shift, kept = clipped_normal((limits[:, np.newaxis] - means) / deviations)
+            means = means + (self.means - means - shift * deviations) / np.maximum(inside, 0.3)
+            levels = self.levels - np.log(np.maximum(kept, 0.1)) / 2
+            errors = np.where(inside > _UNCLIPPED, self.errors / np.maximum(kept, 0.1), 1)
+        return replace(self, levels=levels, errors=np.maximum(errors, self.errors))
 
 
-def follow_intensity(
-    blocks: Blocks,
-    values: Values,
-    extent: Doubles,
-    variances: Doubles,
-    limits: Doubles,
-    white: bool,
-) -> list[ChannelNoise]:
-    """The noise of each channel, given its `variances` (channel, 1) as if it were uniform."""
-    units, origins = blocks.units[:, np.newaxis], extent[:, :1]
-    bins, index = _measure_bins(blocks, (blocks.means - origins) / units, white)
-    counted: dict[int, ChannelNoise] = {}
-    if np.isfinite(limits).any():
-        limits = limits.copy()
-        for channel, side in np.argwhere(np.isfinite(limits)):
-            limit, unit = float(limits[channel, side]), float(units[channel, 0])
-            distances = np.abs(bins.means[channel] * unit + origins[channel] - limit)
-            step = values.step(channel)
-            sigma = math.sqrt(bins.shares[channel] @ bins.variances[channel]) * unit
-            if counts := _counts_from(bins, channel, distances / step, (step / unit) ** 2):
-                gain, mean = -step if side else step, float(bins.shares[channel] @ distances)
-                level = limit + math.copysign(mean, gain)
-                counted[channel] = ChannelNoise(math.sqrt(step * mean), level, gain)
-            if counts or not values.clips(channel, limit, sigma):
-                limits[channel, side] = math.copysign(math.inf, side - 0.5)
-    if np.isfinite(limits).any():
-        raw, bins = bins, _before_clipping(bins, (limits - origins) / units)
-        kept = ((raw.variances + TINY) / (bins.variances + TINY)).ravel()[index]
-        usable = blocks.noisy & (bins.weights > 0).ravel()[index]
-        restored = white_variance(blocks.coarse / kept, blocks.fine / kept, usable)[0]
-        variances = np.where(restored > 0, restored, variances)
+def fit_curve(readings: Readings) -> ChannelNoise:
+    """The smooth curve through the readings, as plain as they allow."""
+    means, levels = readings.means, readings.levels
+    weights = 1 / (readings.errors**2 + (_NEGLIGIBLE / 2) ** 2)
+    total, weights = weights.sum(), weights / weights.sum()
+    span = float(means[-1] - means[0]) or 1.0
 
-    found = []
-    for channel, line in enumerate(_fit_lines(bins, np.diff(extent) / units)):
-        unit, origin = float(units[channel, 0]), float(origins[channel, 0])
-        noise = ChannelNoise(math.sqrt(variances[channel, 0]) * unit)
-        if line is not None:
-            variance, level, gain, floor = map(float, line)
-            sigma = math.sqrt(variance) * unit
-            noise = ChannelNoise(sigma, origin + level * unit, gain * unit, floor * unit**2)
-        low, high = map(float, limits[channel])
-        found.append(replace(counted.get(channel, noise), limits=(low, high)))
-    return found
+    def line(rises: Doubles | float, at: Doubles) -> Doubles:
+        return 1 + np.multiply.outer(np.expm1(rises), (at - means[0]) / span)
 
+    def centred(rows: Doubles) -> Doubles:
+        return rows - (rows @ weights)[..., np.newaxis]
 
-def _measure_bins(blocks: Blocks, means: Doubles, white: bool) -> tuple[_Bins, Indices]:
-    """The bins, and each block's place among them, flattened.
+    def kept(departures: Doubles) -> float:
+        """Judged bin by bin and block by block, lest a few unsure bins hide two sure ones."""
+        found = []
+        for says in weights, weights * readings.shares:
+            mean = np.average(departures, weights=says)
+            doubts = readings.errors + np.minimum(2 * readings.errors, _ADDED_DOUBT)
+            squares = np.square([departures - mean, doubts])
+            size, error = np.sqrt(np.average(squares, axis=1, weights=says))
+            found.append(beyond_doubt(size, math.hypot(_NEGLIGIBLE, error)))
+        return max(found)
 
-    Bins are spaced half by rank and half by value, so that a few bright cells get their own.
-    """
-    channels, size = means.shape
-    count = min(max(size // _BLOCKS_PER_BIN, 1), _MOST_BINS)
-    places = np.clip(means, 0, 1)
-    # Ranks come from a histogram: blocks of equal mean then share a bin, in any dtype.
-    cells = (places * 255.9).astype(np.intp) + 256 * np.arange(channels)[:, np.newaxis]
-    histogram = np.bincount(cells.ravel(), blocks.noisy.ravel(), 256 * channels).reshape(-1, 256)
-    ranks = (histogram.cumsum(axis=1) - histogram / 2) / (histogram.sum(axis=1, keepdims=True) + 1)
-    bin_of_cell = ((ranks + np.arange(256) / 256) * (count / 2)).astype(np.intp)
-    index = (bin_of_cell + count * np.arange(channels)[:, np.newaxis]).ravel()[cells]
+    misfits = total * centred(levels - np.log(line(_RISES, means)) / 2) ** 2 @ weights
+    chances = np.exp((misfits.min() - misfits) / (2 * max(misfits.min() / len(means), 1)))
+    rise = float(chances @ _RISES / chances.sum())
+    rise *= kept(np.log(line(rise, means)) / 2)
 
-    def sums(terms: Array) -> Array:
-        return np.bincount(index.ravel(), terms.ravel(), channels * count)
+    rest = levels - np.log(line(rise, means)) / 2
+    order = np.arange(len(means))
+    near = np.exp(-np.square(order - order[:, np.newaxis])) * weights
+    near /= near.sum(axis=1, keepdims=True)
+    bends, biases = centred(near @ rest), near @ readings.biases
+    # Where only noise sets the blocks' means apart, the noisiest are at both ends: a false bend.
+    level = float(readings.shares @ means)
+    spread = math.sqrt(readings.shares @ (means - level) ** 2)
+    bends *= kept(bends) * beyond_doubt(spread, math.exp(readings.shares @ levels) / 4)
+    biases *= beyond_doubt(math.sqrt(weights @ biases**2), _NEGLIGIBLE / 2) * np.exp(levels)
 
-    sizes = sums(blocks.noisy) + TINY
-    # A power mean that is near the lowest value in a textured bin, and 0.85 in pure noise
-    inverse = blocks.noisy / (blocks.coarse + TINY)
-    flattest = (sums(np.square(np.square(inverse))) / sizes + 1e-200) ** -0.25
-    limit = flattest
-    for _ in range(2):
-        weights = below(blocks.coarse, limit[index]) * blocks.noisy
-        total = sums(weights) + TINY
-        variances = sums(weights * blocks.fine) / total
-        limit = np.maximum(FLAT * variances, flattest)
-
-    roughness = (sums(weights * blocks.coarse) / total / (variances + TINY)).reshape(channels, -1)
-    total, variances, sizes = (x.reshape(channels, -1) for x in (total, variances, sizes))
-    used = (total > 0.5) & (variances > 0)
-    # Correlated noise is rough in every bin. Roughness beyond the others' is texture.
-    usual = np.maximum(np.where(used & (total > 3), roughness, 1e6).min(axis=1, keepdims=True), 1)
-    texture = np.maximum(roughness / (1 if white else usual) - 1, 0) / 2
-    errors = 2 / (blocks.fine_count * total) + _MODEL_ERROR**2 + texture**2
-    centres = sums(weights * means).reshape(channels, -1) / total
-    return _Bins(centres, variances, used / errors, sizes / sizes.sum(1, keepdims=True)), index
+    bend_at_level = float(np.interp(level, means, bends))
+    first = math.exp(2 * (weights @ rest + bend_at_level))
+    variance, *ends = first * line(rise, np.array([level, 0, 1]))
+    noise = ChannelNoise(math.sqrt(variance), level)
+    if rise:
+        # The line holds down to the quiet end of the image, but not far below what was seen.
+        floor = min(max(min(ends), 0.9 * first * min(1, math.exp(rise))), variance)
+        noise = ChannelNoise(noise.sigma, level, first * math.expm1(rise) / span, float(floor))
+    if bends.any() or biases.any():
+        columns = means, np.exp(2 * (bends - bend_at_level)), biases
+        nodes, factors, shifts = (tuple(column.tolist()) for column in columns)
+        noise = replace(noise, nodes=nodes, bends=factors, biases=shifts)
+    return noise
 
 
-def _counts_from(bins: _Bins, channel: int, counts: Doubles, step_squared: float) -> bool:
-    """Whether each bin's variance is that of photons, `counts` steps from a pile of zeros."""
-    ratios = np.log((bins.variances[channel] / step_squared + TINY) / (counts + TINY))
-    weights = bins.weights[channel] / (bins.weights[channel].sum() + TINY)
-    return bool(weights.any() and abs(weights @ ratios) < 0.2 and weights @ ratios**2 < 0.1)
+def counted(readings: Readings, pile: float, step: float) -> ChannelNoise | None:
+    """The noise of photons, if the values are plainly counts of `step` from a `pile` of zeros."""
+    distances = np.abs(readings.means - pile)
+    if not (step > 0 and math.isfinite(pile) and distances.all()):
+        return None
+    ratios = 2 * readings.levels - np.log(step * distances)
+    weights = 1 / (readings.errors**2 + _NEGLIGIBLE**2)
+    weights /= weights.sum()
+    if abs(weights @ ratios) > 0.2 or weights @ ratios**2 > 0.1:
+        return None
+    level = float(readings.shares @ readings.means)
+    return ChannelNoise(
+        math.sqrt(step * abs(level - pile)), level, math.copysign(step, level - pile)
+    )
 
 
 def clipped_normal(ends: Doubles) -> tuple[Doubles, Doubles, Doubles]:
@@ -155,49 +224,3 @@ def clipped_normal(ends: Doubles) -> tuple[Doubles, Doubles, Doubles]:
     mean = (ends * tails).sum(axis=0) + heights[0] - heights[1]
     square = (ends**2 * tails).sum(axis=0) + inside + ends[0] * heights[0] - ends[1] * heights[1]
     return inside, mean, square - mean**2
-
-
-def _before_clipping(bins: _Bins, limits: Doubles) -> _Bins:
-    """The normal distributions that have the bins' moments once they are clipped to `limits`."""
-    means, deviations = bins.means, np.sqrt(bins.variances) + TINY
-    bounds = limits.T[..., np.newaxis]
-    for _ in range(10):
-        inside, shift, kept = clipped_normal((bounds - means) / deviations)
-        means = means + (bins.means - means - shift * deviations) / np.maximum(inside, 0.3)
-        deviations = np.sqrt(bins.variances / np.maximum(kept, 0.1)) + TINY
-    weights = bins.weights * inside**2 * (inside > _UNCLIPPED)
-    return _Bins(means, deviations**2, weights, bins.shares)
-
-
-def _fit_lines(bins: _Bins, spans: Doubles) -> list[Doubles | None]:
-    """Per channel (variance at the mean level, that level, slope, floor), or None for no slope."""
-    used = bins.weights > 0
-    scale = np.where(used, bins.variances, 0).max(axis=1, keepdims=True) + TINY
-    # Without the floor, the many nearly equal bins of a dark background would decide the slope.
-    weights = bins.weights / np.maximum(bins.variances / scale, 0.03) ** 2
-    plain = weights
-    for _ in range(3):
-        centre, middle = weighted_mean(bins.means, weights), weighted_mean(bins.variances, weights)
-        offsets = bins.means - centre
-        leverage = (weights * offsets**2).sum(axis=1, keepdims=True) + TINY
-        slope = (weights * offsets * bins.variances).sum(axis=1, keepdims=True) / leverage
-        fitted = middle + slope * offsets
-        # Texture only ever adds, so the line belongs under the bins, not through them.
-        above = np.maximum(bins.variances - fitted, 0) / np.maximum(bins.variances, TINY)
-        weights = plain / (1 + bins.weights * above**2 / 4)
-    count = used.sum(axis=1, keepdims=True)
-    misfit = (weights * ((bins.variances - fitted) / scale) ** 2).sum(axis=1, keepdims=True)
-    error = scale * np.sqrt(np.maximum(misfit / np.maximum(count - 2, 1), 1) / leverage)
-
-    lowest = np.where(used, bins.variances, scale).min(axis=1, keepdims=True)
-    within = np.where(used, middle + slope * (np.clip(bins.means, 0, spans) - centre), middle)
-    real = (count >= 3) & (np.abs(slope) > _SIGNIFICANT * error)
-    real &= within.max(axis=1, keepdims=True) > _WORTHWHILE * within.min(axis=1, keepdims=True)
-    level = weighted_mean(np.clip(bins.means, 0, spans), bins.shares * used)
-    # The line holds down to the quiet end of the image, but not far below what was seen.
-    floor = np.maximum(middle + slope * (np.where(slope > 0, 0, spans) - centre), lowest / 4)
-    variance = middle + slope * (level - centre)
-    lines = np.hstack([variance, level, slope, np.minimum(floor, variance)])
-    return [
-        line if ok else None for line, ok in zip(lines, (real & (variance > 0))[:, 0], strict=True)
-    ]

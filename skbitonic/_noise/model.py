@@ -1,8 +1,9 @@
 """From the `sigma` argument to what a plan needs to know about the noise."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +12,17 @@ from skbitonic._core.arguments import check_real
 from skbitonic._core.image import Image, all_finite, check_array, is_lazy
 from skbitonic._core.sampling import Sample, take_sample
 from skbitonic._core.scaling import CurvedScaling, Scaling
-from skbitonic._core.spectrum import BLOCK_SIDE, Spectrum
+from skbitonic._core.spectrum import BLOCK_SIDE, Spectrum, dct_matrix
 from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._noise.blocks import frequencies
 from skbitonic._noise.correlation import Correlation
 from skbitonic._noise.curves import curve_unit, make_curve
-from skbitonic._noise.estimate import (
-    NoiseEstimate,
-    for_channels,
-    measure,
-    white_estimate,
-    with_limits,
-    without_false_limits,
-)
+from skbitonic._noise.estimate import NoiseEstimate
+from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.intensity import ChannelNoise, clipped_normal
+from skbitonic._noise.limits import Values
+from skbitonic._noise.measure import Noise, by_intensity, measure
+from skbitonic._noise.study import NORMAL_PHOTONS
 
 Sigma: TypeAlias = ArrayLike | NoiseEstimate | None
 
@@ -34,6 +32,17 @@ _SPIKE_DEVIATIONS = 50
 # Rank codes have one step for the whole image, set by the quietest part of a noise map. They can
 # follow a deviation up to this many times larger.
 _MAP_RATIO = 100
+
+# A smaller `factor` would change no pixel by a millionth of a deviation.
+_FAINTEST = 1e-7
+
+# A few photons have longer tails than normal noise, even in square roots. Filtering this much more
+# strongly gains 0.1 dB on simulated counts and on microscopes.
+_SCARCE_EXCESS = 0.1
+
+# A measured map of the noise is out by about this share, and too low a deviation costs far more
+# than too high a one. The variances of correlated noise hold such a margin already.
+_MAP_EXCESS = 0.08
 
 # The frequencies that outlast a small window, where 1 is the highest along an axis.
 _AVERAGED = 0.5
@@ -47,11 +56,14 @@ class NoiseModel:
     """The noise as the stages meet it: of deviation 1 in working units, or that of `map`."""
 
     scaling: Scaling
-    map: Array | None  # (1, *shape)
+    map: Array | None  # (1, *shape); it may be lazy, or a `Field`
     spectrum: Spectrum
     strength: float  # the typical deviation as a fraction of the image's range, at most 1
     spike_limits: Doubles  # (channel, 2), in working units
     extent: Doubles  # (channel, 2): the range apart from noise and outliers, in the image's units
+    #: For each channel, how far a curve leaves the sums of the values to be restored
+    scarce: tuple[float, ...] = ()
+    correlated: bool = False
 
 
 def model_noise(
@@ -60,65 +72,123 @@ def model_noise(
     data_range: float | None = None,
     *,
     white: bool = True,
+    factor: float = 1.0,
+    mosaic: bool = False,
     black_levels: Doubles | None = None,
 ) -> NoiseModel | None:
     """Check `sigma` and `data_range`, and measure what they leave open.
 
-    With `white`, the scaling is linear and the spectrum flat, whatever the noise is like.
+    With `white`, the scaling is linear and the spectrum flat, whatever the noise is like. The
+    stages meet noise that is `factor` times as strong, which leaves its model as it is.
     `black_levels` are the intensities, one for each channel, at which photon noise ends.
     None means that there is nothing to remove: the image is empty, constant or free of noise.
     """
     if data_range is not None:
         data_range = check_real("data_range", data_range, 0, above=True)
-    estimate, noise_map = _check_sigma(image, sigma)
-    if image.channels.size == 0:
+    noise, noise_map = _check_sigma(image, sigma)
+    if image.channels.size == 0 or factor < _FAINTEST:
         return None
     sample = take_sample(image)
-    typical = 1.0
-    if estimate is None:
-        estimate = measure(sample)
+    typical, factors = 1.0, np.full(len(sample.channels), factor)
+    if noise is None:
+        noise = measure(sample, mosaic)
     elif noise_map is not None:
         sampled = check_deviations(take_sample(Image(noise_map, None)).channels)
         sampled = sampled[sampled > 0] if sampled.any() else np.asarray(noise_map.max())
         unit = max(float(np.quantile(sampled, 0.05)), float(sampled.max()) / _MAP_RATIO)
         if unit == 0:
             return None
-        estimate, typical = (
-            white_estimate([unit] * len(sample.channels)),
-            float(np.median(sampled)) / unit,
-        )
+        noise, typical = _white([unit] * len(sample.channels)), float(np.median(sampled)) / unit
         noise_map = _in_units(noise_map, unit)
     elif not (white or isinstance(sigma, NoiseEstimate)):
-        estimate = with_limits(estimate, sample)
-    estimate = without_false_limits(estimate, sample)
+        noise, excess = _with_limits(noise, sample)
+        factors *= excess
     if white:
-        estimate = white_estimate(estimate.channel_sigma)
+        noise = _white(channel.sigma for channel in noise.channels)
 
     # A channel without noise, such as alpha, would only dilute the grey image.
-    wanted = np.array(estimate.channel_sigma) > 0
+    wanted = np.array([channel.sigma > 0 for channel in noise.channels])
     varying = wanted & sample.varying
-    channels = np.flatnonzero(
-        varying if sample.varying.any() and not estimate.correlated else wanted
-    )
+    channels = np.flatnonzero(varying if sample.varying.any() and not noise.correlation else wanted)
     if len(channels) == 0:
         return None
-    noises = [estimate._channels[channel] for channel in channels]
+    noises = [_within_limits(noise.channels[c], sample.extent[c]) for c in channels]
     if black_levels is not None:
         noises = list(map(_down_to, noises, black_levels[channels]))
+    scarce = tuple(map(_scarcity, noises))
+    fits = noise.position is not None and noise.position.shape[1:] == image.shape
 
-    if estimate._correlation is None:
-        scaling = _scaling(sample, channels, noises, 1.0)
+    if noise.correlation is None:
+        wary = 1 + _SCARCE_EXCESS * np.array(scarce) + (_MAP_EXCESS if fits else 0)
+        scaling = _scaling(sample, channels, noises, wary * factors[channels])
         spectrum = Spectrum(sample.principal_axes(channels, scaling.units * typical))
     else:
-        spectrum, equivalent = _coloured_spectrum(estimate._correlation)
-        scaling = _scaling(sample, channels, noises, equivalent)
+        spectrum, equivalent = _coloured_spectrum(noise.correlation)
+        scaling = _scaling(sample, channels, noises, equivalent * factors[channels])
     extent = scaling.working(sample.extent[channels])
     spans = np.diff(extent)[:, 0] if data_range is None else data_range / scaling.units
     contrast = float(np.max(spans))
     room = max(2 * contrast, _SPIKE_DEVIATIONS * typical)
     strength = typical / max(contrast, typical)
     limits = extent + np.array([-room, room])
-    return NoiseModel(scaling, noise_map, spectrum, strength, limits, sample.extent[channels])
+    deviations = cast(Array, noise.position) if fits else noise_map
+    extent, correlated = sample.extent[channels], noise.correlation is not None
+    return NoiseModel(scaling, deviations, spectrum, strength, limits, extent, scarce, correlated)
+
+
+def _scarcity(noise: ChannelNoise) -> float:
+    """0 with many photons, or where the mean of the values is not the truth; 1 with a few."""
+    if noise.clipped or any(noise.biases):
+        return 0.0
+    # Within a deviation of a bound, values are rare counts even if no gain could be measured.
+    room = min(abs(noise.level - bound) for bound in noise.bounds)
+    counted = beyond_doubt(abs(noise.gain) / noise.sigma, NORMAL_PHOTONS**-0.5)
+    return max(counted, beyond_doubt(noise.sigma, room))
+
+
+def _white(deviations: Iterable[float]) -> Noise:
+    return Noise(tuple(ChannelNoise(float(sigma)) for sigma in deviations))
+
+
+def _with_limits(given: Noise, sample: Sample) -> tuple[Noise, Doubles]:
+    """White noise, clipped wherever the sample shows that it is, and the factors to filter with.
+
+    The bias of clipping depends on the noise that was really there. So a deviation above the
+    measured one counts as that one, times a factor.
+    """
+    channels, factors = list(given.channels), np.ones(len(given.channels))
+    if np.isfinite(Values.of(sample, np.arange(len(channels))).piles).any():
+        for index, found in enumerate(by_intensity(sample)):
+            if found.clipped and (sigma := channels[index].sigma):
+                limits = np.array(found.limits)
+                true = min(math.sqrt(found.variance(limits[np.isfinite(limits)]).mean()), sigma)
+                channels[index] = ChannelNoise(true, limits=found.limits)
+                factors[index] = sigma / true
+    return Noise(tuple(channels)), factors
+
+
+def _within_limits(noise: ChannelNoise, extent: Doubles) -> ChannelNoise:
+    """The noise, less any limit of an earlier image that this one's values plainly pass."""
+
+    def unless_passed(low: float, high: float) -> tuple[float, float]:
+        return low if extent[0] >= low else -math.inf, high if extent[1] <= high else math.inf
+
+    return replace(noise, limits=unless_passed(*noise.limits), bounds=unless_passed(*noise.bounds))
+
+
+def _for_channels(noise: Noise, count: int) -> Noise:
+    """The noise for an image of `count` channels. That of one channel serves any number."""
+    if len(noise.channels) == count:
+        return noise
+    if len(noise.channels) != 1:
+        raise ValueError(
+            f"sigma was estimated on {len(noise.channels)} channels, but the image has {count}"
+        )
+    correlation = noise.correlation
+    if correlation is not None:
+        basis = tuple(map(tuple, dct_matrix(count).tolist()))
+        correlation = replace(correlation, basis=basis, variances=correlation.variances * count)
+    return Noise(noise.channels * count, correlation, noise.position)
 
 
 def _in_units(noise_map: Array, unit: float) -> Array:
@@ -134,12 +204,12 @@ def _down_to(noise: ChannelNoise, black: float) -> ChannelNoise:
 
 
 def _scaling(
-    sample: Sample, channels: Indices, noises: list[ChannelNoise], equivalent: float
+    sample: Sample, channels: Indices, noises: list[ChannelNoise], factors: Doubles
 ) -> Scaling:
     levels = zip(noises, sample.level[channels], strict=True)
     offsets = np.array([noise.level if noise.gain else level for noise, level in levels])
-    units = equivalent * np.array([curve_unit(noise) for noise in noises])
-    if not any(noise.gain or noise.clipped for noise in noises):
+    units = factors * np.array([curve_unit(noise) for noise in noises])
+    if all(noise.uniform and not (noise.clipped or _scarcity(noise)) for noise in noises):
         return Scaling(channels, offsets, units)
     for index, (noise, channel) in enumerate(zip(noises, channels, strict=True)):
         if noise.clipped and not noise.gain:
@@ -162,16 +232,18 @@ def _coloured_spectrum(correlation: Correlation) -> tuple[Spectrum, float]:
     pixel = math.sqrt(min(variances.mean(axis=1).max(), len(variances)))
     unit = max(_WINDOW_SHARE * low, pixel)
     table = variances.reshape(-1, *shape) / unit**2
-    return Spectrum(np.array(correlation.basis), table, low / unit), unit
+    across = np.array(correlation.across) if correlation.across else None
+    coarse = low / unit * (1 if across is None else math.sqrt(across[:2].mean()))
+    return Spectrum(np.array(correlation.basis), table, coarse, across), unit
 
 
-def _check_sigma(image: Image, sigma: Sigma) -> tuple[NoiseEstimate | None, Array | None]:
+def _check_sigma(image: Image, sigma: Sigma) -> tuple[Noise | None, Array | None]:
     """The noise of each channel, and a map (1, *shape) that multiplies it."""
     count = len(image.channels)
     if sigma is None:
         return None, None
     if isinstance(sigma, NoiseEstimate):
-        return for_channels(sigma, count), None
+        return _for_channels(sigma._noise, count), None
     values = check_array("sigma", sigma, lazy=image.lazy and is_lazy(sigma) and np.ndim(sigma) > 1)
     if not is_lazy(values):
         if values.shape == image.shape and not image.lazy and not all_finite(values):
@@ -180,13 +252,18 @@ def _check_sigma(image: Image, sigma: Sigma) -> tuple[NoiseEstimate | None, Arra
             values = np.where(known.any(axis=0), values, 0)
         check_deviations(values)
     if values.ndim == 0 or (values.shape == (count,) and image.shape != (count,)):
-        return white_estimate(np.broadcast_to(values, count).tolist()), None
+        return _white(np.broadcast_to(values, count).tolist()), None
     if values.shape == image.shape:
-        return white_estimate([1.0] * count), values[np.newaxis]
+        return _white([1.0] * count), values[np.newaxis]
     raise ValueError(
         f"sigma must be one value, one for each of the {count} channels, or a map of shape "
         f"{image.shape}, got shape {values.shape}"
     )
+
+
+def check_strength(strength: float) -> float:
+    """`strength`, if it can be the `factor` of `model_noise`."""
+    return check_real("strength", strength, 0, 1000)
 
 
 def check_deviations(values: Array) -> Array:

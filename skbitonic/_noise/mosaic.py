@@ -1,6 +1,7 @@
 """A 2 x 2 colour mosaic as an image of four channels, Treece (2021) section 2.4."""
 
 import numpy as np
+from scipy import ndimage
 
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Shape
@@ -11,6 +12,12 @@ _SEARCHED = 96
 # A pattern that explains this share of the fine detail along both axes is a filter array. Scenes
 # give under 0.003.
 _PATTERN_SHARE = 0.03
+
+# In cells: the Gaussian that tells the local colour
+_COLOUR_WIDTH = 1.5
+
+# This share of the range is added to the light, so that no site's is near 0.
+_DARK = 0.02
 
 _OTHER_MOSAICS = {2: "4 x 4 pixels, like a quad Bayer array", 3: "6 x 6 pixels, like X-Trans"}
 
@@ -52,6 +59,25 @@ def join_sites(planes: Array, shape: Shape) -> Array:
         sites = mosaic[y::2, x::2]
         sites[...] = plane[: sites.shape[0], : sites.shape[1]]
     return mosaic
+
+
+def equalised(sites: Array) -> tuple[Array, Array]:
+    """The `sites` with their colour divided out, and the factor that each value got. NaN stays.
+
+    Joined, they make a grey image with all the sensor's resolution and no aliasing. Each is brought
+    to the harmonic mean of the four, where their photon noise averages to that of the new value.
+    """
+    known = np.isfinite(sites)
+    sums, counts = (
+        ndimage.gaussian_filter(x, _COLOUR_WIDTH, axes=(1, 2))
+        for x in (np.where(known, sites, 0), 1.0 * known)
+    )
+    means = sums / np.maximum(counts, 1e-9)
+    low, high = np.quantile(means[known][::7], [0.001, 0.99]) if known.any() else (0, 0)
+    dark = _DARK * (high - low) or 1
+    means = np.maximum(means - low, 0) + dark
+    factors = 1 / (means * np.mean(1 / means, axis=0))
+    return (sites - low + dark) * factors + low - dark, factors
 
 
 def _repeats(planes: Image, period: int) -> bool:

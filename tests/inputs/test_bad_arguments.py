@@ -71,6 +71,7 @@ BAD = {
     "sigma_spatial": [*POSITIVE, INF, 1e9],
     "size": [*COUNT, [3] * 7],
     "spacing": [(1,) * 7, (0, 1), (-1, 1), (NAN, 1), "1"],
+    "strength": [-1, NAN, INF, "1", None, ABSURD],
     "structure": [np.ones((2, 2)), np.full((3, 3), NAN)],
     "support": [*COUNT, 10],
     "tensor": ["best", None],

@@ -1,11 +1,11 @@
 """Plain versions of the noise kernels and of the sensor path of Treece (2021)."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage, stats
 
 
 def block_measures(image, height, width):
-    """The DCT without the mean, the mean and the share of ties of each block, row by row."""
+    """For each block, row by row: its DCT without the mean, mean, share of ties and skew."""
     found = []
     for top in range(0, image.shape[0] - height + 1, height):
         for left in range(0, image.shape[1] - width + 1, width):
@@ -13,7 +13,8 @@ def block_measures(image, height, width):
             flat = block.ravel()
             above = np.mean(block[1:] == block[:-1]) if height > 1 else 0
             ties = max(np.mean(flat[1:] == flat[:-1]), above)
-            found.append((fft.dctn(block - block.mean(), norm="ortho").ravel(), block.mean(), ties))
+            spectrum = fft.dctn(block - block.mean(), norm="ortho").ravel()
+            found.append((spectrum, block.mean(), ties, stats.skew(flat[: flat.size // 8 * 8])))
     return map(np.array, zip(*found, strict=True))
 
 
@@ -27,18 +28,29 @@ def srgb_to_linear(values):
     return np.where(values > 0.04045, ((np.abs(values) + 0.055) / 1.055) ** 2.4, values / 12.92)
 
 
-def low_centile_map(image):
-    """Section 2.5, unscaled, for a grey image with even sides."""
-    taps = np.exp(-0.5 * np.arange(-3, 4) ** 2)
-    disc = np.hypot(*np.ogrid[-9:10, -9:10]) <= 9.5
+def group_means(energies, traits, guides, reach):
+    """Means over the blocks softly below `reach` times the least in each guide, and over all."""
+    ratios = [band / (reach * max(band.min(), 1e-4)) for band in energies[guides].astype(float)]
+    weights = [*(1 / (1 + np.minimum(ratio, 100) ** 8) for ratio in ratios), None]
+    return [np.average(np.vstack([energies, traits]), axis=1, weights=w) for w in weights]
 
-    def windows(values, radius):
-        padded = np.pad(values, radius, mode="reflect")
-        return np.lib.stride_tricks.sliding_window_view(padded, (2 * radius + 1,) * 2)
 
-    sites = []
-    for y, x in np.ndindex(2, 2):
-        second = (windows(image[y::2, x::2], 1) * np.outer([1, -2, 1], [1, -2, 1])).sum(axis=(2, 3))
-        smooth = (windows(np.abs(second), 3) * np.outer(taps, taps)).sum(axis=(2, 3))
-        sites.append(np.sort(windows(smooth, 9)[:, :, disc])[..., int(0.06 * disc.sum())])
-    return np.kron(np.max(sites, axis=0), np.ones((2, 2))) / taps.sum() ** 2
+def bent(values, knots, slopes):
+    """The integral from 0 of the slope, by the midpoint rule."""
+    places = np.multiply.outer(values, (np.arange(4000) + 0.5) / 4000)
+    return values * slopes[np.digitize(places, knots)].mean(axis=-1)
+
+
+def light_kept(noisy, pilot, slope, bias, share):
+    """The step of doc/noise.md, for curved values above the knee and a constant `bias`."""
+
+    def linear(curved):
+        return curved + slope * curved.astype(float) ** 2 / 4
+
+    def around(values):
+        width, radius = (8, 12) if values.ndim == 2 else (4, 6)
+        known = values * (noisy != pilot)
+        return ndimage.gaussian_filter(known, width, mode="nearest", radius=radius)
+
+    rise = (linear(pilot + 0.25) - linear(pilot)) / 0.25
+    return pilot + share * rise * around(linear(noisy) - linear(pilot) - bias) / around(rise**2)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from .adaptive_bitonic import window
+from .adaptive_bitonic import prolong, restrict, window
 
 
 def mirrored(array, margin, axes):
@@ -103,6 +103,13 @@ def sliding_wiener(noisy, pilot, spectrum, depth, noise):
     refined, passed = shrink(observed, guide, deviations, depth, False, levels)
     refined = np.tensordot(basis.T, refined, 1).reshape(noisy.shape)
     return guard_clean_edges(refined, pilot, passed.reshape(noise.shape), noise, 0.32)
+
+
+def coarse_wiener(noisy, pilot, halved_spectrum, depth, noise):
+    halved = (False, True, True)[-noise.ndim :]
+    seen, guide = (2 * restrict(image, halved) for image in (noisy, pilot))
+    refined = sliding_wiener(seen, guide, halved_spectrum, depth, noise[..., ::2, ::2])
+    return pilot + 0.5 * prolong((refined - guide) / 2, noise.shape)
 
 
 def patch_noise(noisy, pilot, covariance, step, noise):

@@ -66,9 +66,10 @@ class SlidingWiener:
         noise = None if noise is None else grid.mirror(noise)
         shrink = _shrink_slices if self.depth is None else _shrink_slabs
         depth = 1 if self.depth is None else min(self.depth, grid.shape[0])
+        deviations = np.multiply.outer(self.spectrum.deviations_across(depth), deviations)
         for rule in (
-            _Rule(True, _THRESHOLD**2, _PILOT_SHARE, _wary(deviations, depth, 0.5)),
-            _Rule(False, _STRENGTH, 0, _wary(deviations, depth, 1)),
+            _Rule(True, _THRESHOLD**2, _PILOT_SHARE, _wary(deviations, 0.5)),
+            _Rule(False, _STRENGTH, 0, _wary(deviations, 1)),
         ):
             guide, passed = shrink(grid, observed, grid.mirror(guide), noise, rule)
         del observed
@@ -85,11 +86,12 @@ class _Rule:
     deviations: Floats  # (frequency across slices, channel, 64)
 
 
-def _wary(deviations: Doubles, depth: int, power: float) -> Floats:
+def _wary(deviations: Doubles, power: float) -> Floats:
     """The deviations, raised where detail is rare and lowered where it is common."""
+    depth, channels, _ = deviations.shape
     axes = np.ix_(*(np.arange(side) / side for side in (depth, BLOCK_SIDE, BLOCK_SIDE)))
     frequency = np.sqrt(sum(axis**2 for axis in axes)).reshape(depth, 1, -1)
-    factors = np.repeat(1 + _WARY_OF_FINE * (frequency - 0.5), len(deviations), axis=1)
+    factors = np.repeat(1 + _WARY_OF_FINE * (frequency - 0.5), channels, axis=1)
     factors[:, 1:] *= _WARY_OF_COLOUR
     return (deviations * factors**power).astype(np.float32)
 

@@ -1,0 +1,246 @@
+"""The question about the spectrum: statistics of each colour axis, once the noise is evened out."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from skbitonic._core.spectrum import BLOCK_SIDE, dct_matrix
+from skbitonic._core.types import Doubles, Flags, Floats, Indices, Shape
+from skbitonic._noise.blocks import (
+    COARSE,
+    FINE,
+    MIDDLE,
+    RINGS,
+    SHAPE,
+    TOTAL,
+    Blocks,
+    band_energies,
+    product,
+)
+from skbitonic._noise.features import (
+    CELL,
+    Survey,
+    evenly,
+    level,
+    usual_variance,
+)
+from skbitonic._noise.flat import below, white_variance
+from skbitonic._noise.table import Question
+
+#: Along each axis, the DCT's frequencies are measured in these groups. The first of the 25 pairs,
+#: the mean, stands for the frequencies below those of a block.
+GROUPS = np.array([0, 1, 2, 2, 3, 3, 4, 4])
+PAIRS = 25
+
+#: After the pairs come the answers about the tails, one for each of three bands.
+TAIL_EDGES = (0.3, 0.62)
+TAILS = len(TAIL_EDGES) + 1
+
+_SHARES = np.array([0.01, 0.04, 0.1, 0.25, 0.5, 0.75, 0.95])
+
+# More of either adds time and no accuracy.
+_BLOCKS, _WINDOWS = 1800, 20
+
+_FOURIER_RINGS = (0.1, 0.22, 0.4, 0.62, 0.9, 1.5)
+
+
+@functools.cache
+def pair_means() -> Floats:
+    """(frequency, pair): the weights that average each pair of groups."""
+    inside = (5 * GROUPS[:, np.newaxis] + GROUPS).reshape(-1, 1) == np.arange(PAIRS)
+    return (inside / inside.sum(axis=0)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Axes:
+    """A way to look at blocks: over their expected deviations, and mixed by `basis`."""
+
+    deviations: Doubles  # (channel, block), in the blocks' units
+    basis: Doubles
+    chosen: Indices  # the blocks that count
+    squares: Indices  # (square, 4): those of them that lie two by two
+    windows: Indices  # (window, 16): some of those that lie four by four
+
+    @classmethod
+    def of(cls, grid: Shape | None, used: Flags, deviations: Doubles, basis: Doubles) -> "Axes":
+        """For the `used` blocks of a grid."""
+        windows = evenly(_squares(grid, used, CELL), _WINDOWS)
+        return cls(
+            deviations,
+            basis,
+            evenly(np.flatnonzero(used), _BLOCKS),
+            evenly(_squares(grid, used, 2), _BLOCKS // 4),
+            windows,
+        )
+
+    def mixed(self, values: Floats, deviations: Doubles) -> Floats:
+        """(axis, group, value) from (channel, group, value), with `deviations` (channel, group)."""
+        values = np.einsum("gac,cgv->agv", self._mixes(deviations), values)
+        return np.clip(values, -1e12, 1e12, out=values)
+
+    def _mixes(self, deviations: Doubles) -> Floats:
+        return np.ascontiguousarray(self.basis / deviations.T[:, np.newaxis], np.float32)
+
+    def energies(self, blocks: Blocks) -> tuple[Floats, Floats, Floats]:
+        """Of the chosen blocks: the squares (axis, block, frequency), then as `band_energies`."""
+        squares = np.empty((len(self.basis), len(self.chosen), BLOCK_SIDE**2), np.float32)
+        mixes = self._mixes(self.deviations[:, self.chosen])
+        return squares, *band_energies(blocks.coefficients, self.chosen, mixes, squares)
+
+    def steps(self, blocks: Blocks) -> Floats:
+        """(axis, square, 3): the orthonormal differences between the means of neighbours."""
+        signs = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], np.float32).T
+        steps = product(_relative_means(blocks, self.squares), signs * (BLOCK_SIDE // 2))
+        return self.mixed(steps, self.deviations[:, self.squares].mean(axis=-1))
+
+    def pixels(self, blocks: Blocks) -> Floats:
+        """(axis, window, row, column)"""
+        inverse = np.kron(*map(dct_matrix, SHAPE)).astype(np.float32)
+        pixels = product(blocks.coefficients[:, self.windows], inverse)
+        pixels += _relative_means(blocks, self.windows)[..., np.newaxis]
+        shape, side = pixels.shape[:2], CELL * BLOCK_SIDE
+        pixels = pixels.reshape(*shape, CELL, CELL, *SHAPE).swapaxes(3, 4).reshape(*shape, side**2)
+        deviations = self.deviations[:, self.windows].mean(axis=-1)
+        return self.mixed(pixels, deviations).reshape(*shape, side, side)
+
+
+def _squares(grid: Shape | None, used: Flags, side: int) -> Indices:
+    if grid is None:
+        return np.empty((0, side**2), np.intp)
+    rows, columns = (n // side for n in grid[-2:])
+    blocks = np.arange(len(used)).reshape(-1, *grid[-2:])[:, : rows * side, : columns * side]
+    squares = blocks.reshape(len(blocks), rows, side, columns, side).swapaxes(2, 3)
+    squares = squares.reshape(-1, side**2)
+    return squares[used[squares].all(axis=1)]
+
+
+def _relative_means(blocks: Blocks, groups: Indices) -> Floats:
+    means = blocks.means[:, groups] / 64
+    means = (means - means.mean(axis=-1, keepdims=True)) / blocks.units[:, np.newaxis, np.newaxis]
+    return 64 * np.clip(means, -1e13, 1e13).astype(np.float32)
+
+
+def _quantiles(values: Floats, shares: Doubles) -> Floats:
+    """Along the last axis."""
+    return np.sort(values)[..., (shares * values.shape[-1]).astype(np.intp)]
+
+
+@functools.cache
+def _fourier_geometry(side: int) -> tuple[Floats, list[Indices]]:
+    taper = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
+    taper = np.outer(taper, taper) / (taper @ taper)
+    radius = 2 * np.hypot(fft.fftfreq(side)[:, np.newaxis], fft.rfftfreq(side)).ravel()
+    ring = np.digitize(radius, _FOURIER_RINGS)
+    return taper.astype(np.float32), [np.flatnonzero(ring == i) for i in range(1, ring.max() + 1)]
+
+
+def _fourier(pixels: Floats, references: Floats) -> Floats:
+    """(axis, feature). A periodic pattern is a few peaks, with the noise between them."""
+    taper, rings = _fourier_geometry(pixels.shape[-1])
+    if pixels.shape[1] == 0:
+        return np.zeros((len(pixels), 7 * len(rings)), np.float32)
+    spectra = fft.rfft2(pixels * taper).reshape(*pixels.shape[:2], -1)
+    powers = (np.square(spectra.real) + np.square(spectra.imag)) / references[..., np.newaxis]
+    parts = []
+    for ring in rings:
+        inside = np.minimum(powers[..., ring], 1e10)
+        medians, means = _quantiles(inside, np.array(0.5)), inside.mean(axis=-1) + 1e-6
+        usual = (inside / means[..., np.newaxis]).mean(axis=1)
+        parts += [
+            _quantiles(medians, np.array([0.1, 0.5])),
+            _quantiles(medians / means, np.array([0.5, 0.9])),
+            _quantiles(usual, np.array([0.1, 0.5, 0.99])),
+        ]
+    return level(np.hstack(parts))
+
+
+def _correlations(first: Floats, second: Floats, weights: Floats) -> Floats:
+    """(axis, band): across the blocks, between (axis, band, block) arrays."""
+    first, second = (x - np.einsum("afb,ab->af", x, weights)[..., None] for x in (first, second))
+    first, second = np.broadcast_arrays(first, second)
+    pairs = (first, second), (first, first), (second, second)
+    both, one, other = (np.einsum("afb,afb,ab->af", x, y, weights) for x, y in pairs)
+    return both / np.sqrt(one * other + 1e-8)
+
+
+def ask(survey: Survey, axes: Axes) -> tuple[Question, Doubles]:
+    """A row for each axis, and the variances (axis, 1) that its answers are relative to."""
+    squares, energies, density = axes.energies(survey.blocks)
+    coarse, fine = energies[:, COARSE].astype(np.float64), energies[:, FINE].astype(np.float64)
+    every = np.ones(coarse.shape, bool)
+    references, flat = white_variance(coarse, fine, every)
+    # Compression can wipe an axis clean of fine detail, though not of the errors of rounding.
+    rounding = np.mean((survey.steps / np.median(axes.deviations[:, ::7], axis=1)) ** 2) / 12
+    least = max(min(rounding, references.max()) / 2, 1e-4 * references.max(), 1e-12)
+    references = np.maximum(references, least)
+    scale = np.maximum(usual_variance(fine, every), references / 2).astype(np.float32)
+    count, above_white = len(references), level(scale / references)
+    energies = energies[:, : TOTAL + 1] / scale[..., np.newaxis]
+    spread = level(_quantiles(energies, _SHARES))
+
+    # Three ever wider choices of quiet blocks: flat as white noise, the lowest peak, and most
+    total = np.minimum(energies[:, TOTAL], 1e10)
+    peak = below(total, 2 * np.exp(2 * spread[:, TOTAL, 2:3])) + 1e-20
+    peak = below(total, 1.7 * np.average(total, axis=1, weights=peak, keepdims=True))
+    most = below(total, 1.7 * np.exp(2 * spread[:, TOTAL, 5:6]))
+    weights = np.stack([flat, peak, most], axis=1, dtype=np.float32) + np.float32(1e-20)
+    taken = weights.mean(axis=-1)
+    weights /= weights.sum(axis=-1, keepdims=True)
+    spectra = level(
+        product(np.einsum("awb,abf->awf", weights, squares), pair_means()) / scale[:, None]
+    )
+
+    steps = np.square(axes.steps(survey.blocks)) / scale[..., np.newaxis]
+    if steps.shape[1]:
+        steps = np.stack([steps.mean(axis=-1), steps[..., 2]], axis=1)
+        steps = level(_quantiles(steps, np.array([0.15, 0.4, 0.7])))
+    else:
+        steps = spread[:, [0, 0], 2:5]
+    spectra[..., 0] = steps[:, 0]
+
+    some = evenly(np.arange(len(axes.chosen)), 512)
+    levels = level(energies[:, :, some])
+    say = weights[:, 1:, some] + np.float32(1e-20)
+    say /= say.sum(axis=-1, keepdims=True)
+    traits = survey.traits[:, 1:, axes.chosen[some]].mean(axis=0)
+
+    def companion(rows: Floats) -> Floats:
+        """For the main axis, the mean of the others; for them, the main one."""
+        others = rows[1:].mean(axis=0, keepdims=True) if count > 1 else 0 * rows
+        return np.concatenate([others, np.repeat(rows[:1], count - 1, 0)])
+
+    logs = np.log(scale) / 2
+    apart = (companion(logs) - logs) * (count > 1)
+    parts = [
+        spread[:, :RINGS],
+        spectra[:, 1:],
+        spectra[:, 0, [1, 5, 6, 12, 18, 24, 4, 20]],
+        steps,
+        np.log(taken + 1e-3),
+        np.einsum("awb,ab->aw", weights, density),
+        _quantiles(density, np.array([0.1, 0.5])),
+        np.einsum("awb,tb->awt", say, traits),
+        np.einsum("awb,b->aw", say, np.abs(traits[0])),
+        _correlations(levels[:, :RINGS:2], levels[:, RINGS - 1 : RINGS], say[:, 1]),
+        _correlations(levels[:, [0, 1]], levels[:, [2, 3]], say[:, 1]),
+        _correlations(levels[:, [0, MIDDLE, 5]], companion(levels)[:, [0, MIDDLE, 5]], say[:, 1]),
+        _fourier(axes.pixels(survey.blocks), scale),
+        companion(spread[:, :RINGS, [1, 3, 5]]) + apart[..., np.newaxis],
+        companion(spectra[:, 1, [1, 5, 6, 12, 18, 24]]) + apart,
+        apart,
+        above_white,
+        companion(above_white),
+        spread[:, :RINGS, [1, 4]] - spread[:, TOTAL, np.newaxis][..., [1, 4]],
+        spread[:, [MIDDLE, RINGS - 1], 1:] - spread[:, [MIDDLE, RINGS - 1], :-1],
+        logs,
+        np.arange(count) == 0,
+        np.full(count, np.log1p(len(axes.windows))),
+        np.tile(survey.facts.mean(axis=0), (count, 1)),
+    ]
+    hints = np.zeros((count, PAIRS + TAILS, 3), np.float32)
+    hints[:, :PAIRS, :2] = spectra[:, 1:].transpose(0, 2, 1) + above_white[..., np.newaxis]
+    hints[:, :PAIRS, 2] = (companion(level(references)) - level(references)) * (count > 1)
+    features = np.hstack([part.reshape(count, -1) for part in parts], dtype=np.float32)
+    return Question(features, hints), references

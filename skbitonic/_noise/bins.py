@@ -1,0 +1,134 @@
+"""The noise of a channel in bins of intensity, as the table reads it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbitonic._core.types import Array, Doubles, Flags, Indices
+from skbitonic._noise.features import SUMMARY_HINTS, Survey, evenly, members_of, summarise
+from skbitonic._noise.intensity import Readings
+from skbitonic._noise.table import Network, Question
+
+_MOST_BINS, _BLOCKS_PER_BIN = 12, 6
+
+# The blocks that stand for a bin, and for the whole channel
+_BIN_SAMPLE, _CHANNEL_SAMPLE = 96, 512
+
+# The usual difference between channels in the answer about their level
+_CHANNELS_DIFFER = 0.15
+
+# How much more steeply than in the flattest bin the spectrum falls, where a bin has half a say
+_EDGY = 0.4
+
+# A bias is lessened by this share of its error: a false one would shift a clean image's levels.
+_BIAS_DOUBT = 0.5
+
+#: The answers for a bin: its level over the channel's; the channel's over the reference; its bias;
+#: the chance that the low and the high pile are the clipping of normal noise.
+RELATIVE, ABSOLUTE, BIAS, CLIPPED = 0, 1, 2, slice(3, 5)
+
+
+@dataclass(frozen=True)
+class Bins:
+    """The blocks of one channel, grouped by intensity. The image spans 0 to 1."""
+
+    labels: Indices  # the bin of each block
+    used: Flags  # the blocks that count; every bin has some
+    means: Doubles
+    counts: Indices
+    members: Indices  # (bin, block): an even choice of each bin's
+    #: The table reads a bin's typical block, as a few bright ones could double its mean variance.
+    medians: Doubles
+
+    @classmethod
+    def of(cls, places: Doubles, used: Flags) -> "Bins":
+        """Bins spaced half by rank and half by value, so that a few bright cells get their own."""
+        count = min(max(int(used.sum()) // _BLOCKS_PER_BIN, 1), _MOST_BINS)
+        # Ranks come from a histogram: blocks of equal mean then share a bin, in any dtype.
+        cells = (np.clip(places, 0, 1) * 255.9 + 0.0137).astype(np.intp)
+        histogram = np.bincount(cells[used], minlength=256)
+        ranks = (histogram.cumsum() - histogram / 2) / (histogram.sum() + 1)
+        labels = ((ranks + np.arange(256) / 256) * (count / 2)).astype(np.intp)[cells]
+        filled = np.bincount(labels[used], minlength=count) > 0
+        labels = np.maximum(filled.cumsum() - 1, 0)[labels]
+        members, counts = members_of(labels, used, np.count_nonzero(filled), _BIN_SAMPLE)
+        places = np.clip(places, -0.5, 1.5)
+        means = np.bincount(labels[used], places[used]) / counts
+        return cls(labels, used, means, counts, members, np.median(places[members], axis=1))
+
+    @property
+    def shares(self) -> Doubles:
+        """Of the blocks, in each bin."""
+        return self.counts / self.counts.sum()
+
+    def sums(self, terms: Array) -> Array:
+        """The sum in each bin of one term for each block."""
+        return np.bincount(self.labels[self.used], terms[self.used])
+
+
+def ask(survey: Survey, channel: int, bins: Bins, piles: Doubles) -> tuple[Question, Doubles]:
+    """A row for each bin, and the weight of each bin in the channel's level."""
+    energies, traits = survey.energies[channel], survey.traits[channel]
+    own = summarise(energies, traits, bins.members)
+    whole = summarise(energies, traits, evenly(np.flatnonzero(bins.used), _CHANNEL_SAMPLE)[None])[0]
+    direct = own[:, :SUMMARY_HINTS]
+    # A bin that holds nothing but edges must not unsettle the level that the others are held to.
+    slopes = direct[:, 1] - direct[:, 0]
+    weights = bins.shares / (1 + np.square((slopes - slopes.min()) / _EDGY) ** 2)
+    weights /= weights.sum()
+    usual = weights @ direct
+    deviations = np.sqrt(survey.references[channel]) * np.exp(direct[:, 1:2])
+    distances = np.abs(bins.medians[:, np.newaxis] - piles) / deviations
+    reach = 1 / (1 + np.square(np.minimum(distances, 1e3)))
+    order = np.arange(len(own))
+    overall = [
+        whole,
+        survey.facts[channel],
+        *(np.interp(np.linspace(0, order[-1], 6), order, x) for x in (direct - usual).T[:2]),
+        reach.max(axis=0),
+        bins.shares @ np.column_stack([reach, bins.medians]),
+    ]
+    each = [
+        own - whole,
+        *(direct.take(order + step, 0, mode="clip") - direct for step in (-1, 1)),
+        reach,
+        np.transpose(
+            [
+                bins.medians,
+                np.sqrt(weights),
+                slopes - slopes.min(),
+                bins.shares.cumsum() - bins.shares / 2,
+                np.log(np.minimum(bins.counts, _BIN_SAMPLE)),
+            ]
+        ),
+        np.tile(np.concatenate(overall), (len(own), 1)),
+    ]
+    hints = np.zeros((len(own), CLIPPED.stop, SUMMARY_HINTS), np.float32)
+    hints[:, RELATIVE], hints[:, ABSOLUTE] = direct - usual, usual
+    return Question(np.hstack(each, dtype=np.float32), hints), weights
+
+
+def read(
+    network: Network, survey: Survey, bins: list[Bins], piles: list[Doubles]
+) -> list[tuple[Readings, Flags]]:
+    """For each channel, the readings and at which of its two `piles` normal noise is clipped."""
+    asked = [ask(survey, c, bins[c], piles[c]) for c in range(len(bins))]
+    answered = [network.answer(question) for question, _ in asked]
+    overall, doubts = np.swapaxes(
+        [x[1] @ pair for x, pair in zip(asked, answered, strict=True)], 0, 1
+    )
+    # Where it is in doubt how much of the finest detail is noise, the channels answer alike.
+    absolute, doubts = overall[:, ABSOLUTE], doubts[:, ABSOLUTE]
+    common = np.average(absolute, weights=doubts**-2)
+    absolute = common + (absolute - common) / (1 + (doubts / _CHANNELS_DIFFER) ** 2)
+    absolute += np.log(survey.references) / 2
+    # One instrument has clipped them all, or none.
+    piled = np.isfinite(piles)
+    clipped = piled & (np.sum(overall[:, CLIPPED] * piled, axis=0) > piled.sum(axis=0) / 2)
+    found = []
+    for own, (answers, errors), level in zip(bins, answered, absolute, strict=True):
+        biases = answers[:, BIAS]
+        biases = np.sign(biases) * np.maximum(np.abs(biases) - _BIAS_DOUBT * errors[:, BIAS], 0)
+        levels = answers[:, RELATIVE] + level
+        found.append(Readings(own.medians, own.shares, levels, errors[:, RELATIVE], biases))
+    return list(zip(found, clipped, strict=True))

@@ -1,0 +1,139 @@
+"""From a sample to its noise."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skbitonic._core.field import Field
+from skbitonic._core.sampling import Sample
+from skbitonic._core.spectrum import BLOCK_SIDE
+from skbitonic._noise import axes, position, table
+from skbitonic._noise.correlation import Correlation, Spectra, profile_down
+from skbitonic._noise.features import beyond_doubt
+from skbitonic._noise.intensity import ChannelNoise
+from skbitonic._noise.mosaic import equalised, join_sites
+from skbitonic._noise.study import Study
+from skbitonic._noise.warning import warn_of_doubt
+
+# A warning is due from this mean error in the logarithm of the deviation, if the noise might then
+# be this share of the image's range.
+_DOUBTFUL, _VISIBLE = 0.6, 0.03
+
+# From this error on, no intensity is given much more noise than the usual one.
+_UNSURE = 0.18
+
+# A mosaic's sites keep their own readings, which may differ, unless the joint one is below this.
+_LOWER = 0.95
+
+# That reading is lowered by so many of its errors, beyond the second figure. A sharp texture
+# aliases to something very like noise, and with many photons there is little noise to remove.
+_MOSAIC_CAUTION, _SURE = 3, 0.1
+
+
+@dataclass(frozen=True)
+class Noise:
+    """variance = that of the channel at the intensity * position**2, spread by `correlation`."""
+
+    channels: tuple[ChannelNoise, ...]
+    correlation: Correlation | None = None  # None for white noise
+    position: Field | None = None  # None for 1 everywhere
+
+
+def measure(sample: Sample, mosaic: bool = False) -> Noise:
+    """The noise of the image that `sample` was taken from, or of a `mosaic`'s four sites."""
+    return _of_mosaic(sample) if mosaic else _of_study(Study.of(sample))
+
+
+def _of_mosaic(sample: Sample) -> Noise:
+    """A sensor's noise is white. Detail can only add to a reading, so the lower of two holds."""
+    sites = by_intensity(sample, mosaic=True)
+    values = equalised(sample.values())[0]
+    joined = join_sites(values, tuple(2 * length for length in values.shape[1:]))[np.newaxis]
+    window = tuple(2 * length for length in sample.window)
+    study = Study.of(Sample(joined, None, window, None, joined.shape[1:]), mosaic=True)
+    if study.survey is None:
+        return Noise(sites)
+    grey = _of_study(study, _MOSAIC_CAUTION).channels[0]
+    own, shared = zip(
+        *(
+            (x.variance(level), grey.variance(level))
+            for x, level in zip(sites, sample.level, strict=True)
+        ),
+        strict=True,
+    )
+    if sum(shared) > _LOWER**2 * sum(own):
+        return Noise(sites)
+    return Noise(
+        tuple(
+            replace(grey.at_level(level), limits=site.limits, bounds=site.bounds)
+            if site.sigma
+            else site
+            for site, level in zip(sites, sample.level.tolist(), strict=True)
+        )
+    )
+
+
+def _of_study(study: Study, caution: float = 0) -> Noise:
+    sample, networks = study.sample, table.load()
+    noises = study.by_intensity(networks)
+    if study.survey is None:
+        return Noise(_in_all_channels(study, noises))
+    variances, factors = study.by_position(networks, study.variances(noises))
+    view = study.axes(noises, variances)
+    question, references = axes.ask(study.survey, view)
+    spectra = Spectra.of(*networks["spectrum"].answer(question), references)
+
+    factor, sigmas = math.sqrt(spectra.variances.mean()), np.array([x.sigma for x in noises])
+    factor *= math.exp(-caution * max(spectra.doubt - _SURE, 0))
+    at_stake = spectra.plausible * np.mean(sigmas / study.blocks.units)
+    if spectra.doubt > _DOUBTFUL and at_stake > _VISIBLE:
+        warn_of_doubt(factor * sigmas.mean(), spectra.plausible * sigmas.mean())
+    if factor == 0:
+        return Noise(_in_all_channels(study, [ChannelNoise(0.0)] * len(noises)))
+
+    correlation, across = None, _across_slices(study, noises)
+    if spectra.coloured or across:
+        arrays = view.basis, spectra.to_filter_with()
+        basis, assumed = (tuple(map(tuple, array.tolist())) for array in arrays)
+        correlation = Correlation(basis, assumed, across)
+    # Counted photons are known exactly, unless the spectrum tells against them.
+    if not (all(x.gain and not x.floor for x in noises) and abs(math.log(factor)) < 0.1):
+        noises = [noise.times(factor) for noise in noises]
+    # Where detail can pass for noise, it can also pass for a rise of the noise with intensity.
+    share, extents = beyond_doubt(spectra.doubt, _UNSURE), sample.extent[study.channels]
+    noises = [noise.capped(share, extent) for noise, extent in zip(noises, extents, strict=True)]
+    field, cells = None, None if factors is None else study.cells()
+    if factors is not None and cells is not None:
+        field = position.as_field(factors, cells, sample)
+    return Noise(_in_all_channels(study, noises), correlation, field)
+
+
+def by_intensity(sample: Sample, mosaic: bool = False) -> tuple[ChannelNoise, ...]:
+    """The first step alone: enough to find where the noise is clipped."""
+    study = Study.of(sample, mosaic)
+    return _in_all_channels(study, study.by_intensity(table.load()))
+
+
+def _in_all_channels(study: Study, noises: list[ChannelNoise]) -> tuple[ChannelNoise, ...]:
+    found = dict(zip(study.channels.tolist(), noises, strict=True))
+    return tuple(found.get(c, ChannelNoise(0.0)) for c in range(len(study.sample.channels)))
+
+
+def _across_slices(study: Study, noises: list[ChannelNoise]) -> tuple[float, ...]:
+    """The spectrum across the slices of a volume, from sections through every fourth row."""
+    sample = study.sample
+    if len(sample.window) != 3 or min(sample.window) < BLOCK_SIDE:
+        return ()
+    channels, valid = (
+        None if x is None else x.swapaxes(1, 2)[:, ::4] for x in (sample.channels, sample.valid)
+    )
+    assert channels is not None
+    window = (1, sample.window[0], sample.window[2])
+    side = Study.of(replace(sample, channels=channels, valid=valid, window=window, places=None))
+    if side.survey is None or not np.array_equal(side.channels, study.channels):
+        return ()
+    view = side.axes(noises, side.variances(noises))
+    if sample.window[0] < sample.channels.shape[1]:  # the windows do not join up in depth
+        view = replace(view, squares=view.squares[:0], windows=view.windows[:0])
+    return profile_down(*table.load()["spectrum"].answer(axes.ask(side.survey, view)[0]))

@@ -1,0 +1,80 @@
+"""The measured noise as a deviation for each pixel."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from skbitonic._core.image import check_image
+from skbitonic._core.sampling import take_sample
+from skbitonic._core.types import Array
+from skbitonic._core.workers import check_workers
+from skbitonic._noise.measure import measure
+
+__all__ = ["estimate_noise_map"]
+
+# In pixels. The blur that stands in for the true intensity leaves a seventh of white noise.
+_BLUR = 2
+
+
+def estimate_noise_map(
+    image: ArrayLike, *, channel_axis: int | None = None, workers: int | None = None
+) -> Array:
+    """Measure the noise's deviation at each pixel.
+
+    This is the measurement of `estimate_noise`, spread over the image: the noise at each pixel's
+    position and intensity, the latter taken from a slightly blurred image. `denoise_bitonic`
+    follows both by itself; the map is for looking at, and for the filters that do not.
+
+    Parameters
+    ----------
+    image : (M, N[, C]) array_like
+        The noisy image, in any real dtype and units. It must have no missing pixels.
+    channel_axis : int, optional
+        The axis that holds channels, if any. Channels without noise are left out.
+    workers : int, optional
+        Checked as elsewhere. The measurement is short, and uses one thread.
+
+    Returns
+    -------
+    (M, N) ndarray
+        The deviation in the image's units, the root mean square over the channels. It can be passed
+        as ``sigma=``. float32 for float16 and float32 input, otherwise float64.
+
+    Warns
+    -----
+    NoiseWarning
+        If the noise could not be told from the picture. The result is then on the low side.
+
+    See Also
+    --------
+    estimate_noise : also knows how the noise is spread over frequencies and colours.
+
+    Notes
+    -----
+    Position is resolved to about 32 pixels, and in images above 512 x 512 to about an eighth of a
+    side. The measurement is of the whole image, so maps of its parts need not join up.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skbitonic import estimate_noise_map
+    >>> noise = np.random.default_rng(0).normal(0, np.repeat([1, 4], 128), (256, 256))
+    >>> found = estimate_noise_map(noise)
+    >>> round(found[:, :100].mean()), round(found[:, -100:].mean())
+    (1, 4)
+    """
+    checked = check_image(image, channel_axis)
+    check_workers(workers)
+    deviations, count = np.zeros(checked.shape), 0
+    if checked.channels.size:
+        noise = measure(take_sample(checked))
+        for channel, pixels in zip(noise.channels, checked.channels, strict=True):
+            if channel.sigma:
+                own: Array | float = channel.sigma
+                if not channel.uniform:
+                    blurred = ndimage.gaussian_filter(pixels.astype(np.float64), _BLUR)
+                    own = np.sqrt(channel.variance(blurred))
+                deviations, count = np.hypot(deviations, own), count + 1
+        if noise.position is not None:
+            deviations *= np.asarray(noise.position)[0]
+    return (deviations / max(count, 1) ** 0.5).astype(checked.float_dtype, copy=False)

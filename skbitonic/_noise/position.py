@@ -1,0 +1,119 @@
+"""How the noise depends on position, once its dependence on intensity has been allowed for."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from skbitonic._core.field import Field
+from skbitonic._core.sampling import Sample
+from skbitonic._core.spectrum import BLOCK_SIDE
+from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
+from skbitonic._noise.blocks import TOTAL, first_block
+from skbitonic._noise.features import (
+    CELL,
+    SUMMARY_HINTS,
+    Survey,
+    beyond_doubt,
+    cells_of,
+    evenly,
+    members_of,
+    summarise,
+)
+from skbitonic._noise.table import Network, Question
+
+# A change of the deviation by less than this share, as a root mean square, is not worth following.
+_NEGLIGIBLE = 0.07
+
+# Nor is one within this many of the cells' errors.
+_DOUBT = 1.5
+
+# In cells, and in slices. The table has already weighed each cell against those around it.
+_SMOOTHING, _SLICE_SMOOTHING = 0.6, 1.0
+
+_FEWEST_CELLS, _IMAGE_SAMPLE = 4, 512
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Squares of blocks."""
+
+    shape: Shape
+    labels: Indices  # the cell of each block
+    members: Indices  # (cell, 16)
+    counts: Indices
+
+    @classmethod
+    def of(cls, grid: Shape, used: Flags) -> "Cells":
+        """The cells of a grid of blocks, made of those that are `used`."""
+        labels, shape = cells_of(grid)
+        return cls(shape, labels, *members_of(labels, used, math.prod(shape), CELL**2))
+
+    @property
+    def too_few(self) -> bool:
+        """Whether they cannot show a trend."""
+        return bool(np.count_nonzero(self.counts) < _FEWEST_CELLS)
+
+
+def ask(survey: Survey, cells: Cells, variances: Doubles, used: Flags) -> Question:
+    """A row for each cell. `variances` (channel, block) are those expected from the intensity."""
+    weights = (survey.references[:, np.newaxis] / variances).astype(np.float32)
+    energies = np.einsum("cfb,cb->fb", np.minimum(survey.energies, 1e20), weights / len(weights))
+    traits = survey.traits.mean(axis=0)
+    some = evenly(np.flatnonzero(used), _IMAGE_SAMPLE)
+    expected = np.median(energies[TOTAL, some]) + 1e-20
+    own, (whole,) = (summarise(energies / expected, traits, x) for x in (cells.members, some[None]))
+    own -= whole
+    filled = (cells.counts > 0).astype(np.float32)
+
+    def around(planes: Array, side: int) -> Array:
+        both = np.vstack([filled, planes.T * filled]).reshape(-1, *cells.shape)
+        sums = ndimage.uniform_filter(both, side, mode="constant", axes=(-2, -1))
+        return (sums[1:] / np.maximum(sums[0], 1e-3)).reshape(-1, len(filled)).T
+
+    direct = own[:, :SUMMARY_HINTS]
+    usual = filled @ direct / filled.sum()
+    near, far = around(own, 3), around(direct, 5)
+    scatter = np.quantile(direct[cells.counts > 0], [0.1, 0.5, 0.9], axis=0).ravel()
+    overall = np.concatenate([whole, scatter, survey.facts.mean(axis=0), [np.log(expected)]])
+    each: list[Array] = [
+        own,
+        near[:, :24],
+        far,
+        cells.counts[:, np.newaxis],
+        np.tile(overall, (len(own), 1)),
+    ]
+    hints = np.hstack([direct - usual, near[:, :SUMMARY_HINTS] - usual], dtype=np.float32)
+    return Question(np.hstack(each, dtype=np.float32), hints[:, np.newaxis])
+
+
+def read(network: Network, question: Question, cells: Cells) -> Doubles | None:
+    """The factor on the deviation in each cell; None where that is 1 in all of them."""
+    levels, errors = (x[:, 0] for x in network.answer(question))
+    weights = np.where(cells.counts > 0, cells.counts / (errors + _NEGLIGIBLE), 0)
+    widths = (_SLICE_SMOOTHING,) * (len(cells.shape) - 2) + (_SMOOTHING,) * 2
+    # Too low a deviation costs more than too high a one, so it is the variances that are averaged.
+    sums, totals = (
+        ndimage.gaussian_filter(x.reshape(cells.shape), widths, mode="nearest").ravel() + 1e-3
+        for x in (weights * np.exp(2 * np.clip(levels, -4, 4)), weights)
+    )
+    levels = np.log(sums / totals) / 2
+    shares = cells.counts / cells.counts.sum()
+    levels -= shares @ levels
+    doubt = math.hypot(_NEGLIGIBLE, shares @ errors * _DOUBT)
+    kept = beyond_doubt(math.sqrt(shares @ levels**2), doubt)
+    return np.exp(kept * levels) if kept else None
+
+
+def as_field(factors: Doubles, cells: Cells, sample: Sample) -> Field:
+    """The factors of the cells, spread over the whole image."""
+    assert sample.places is not None
+    centres = [places.astype(np.float64) for places in sample.places[:-2]]
+    axes = sample.places[-2:], sample.window[-2:], cells.shape[-2:]
+    for places, window, count in zip(*axes, strict=True):
+        starts = first_block(len(places), window, BLOCK_SIDE) + CELL * BLOCK_SIDE * np.arange(count)
+        ends = np.minimum(starts + CELL * BLOCK_SIDE, len(places)) - 1
+        centres.append((places[starts] + places[ends]) / 2)
+    nodes = tuple(tuple(axis.tolist()) for axis in centres)
+    return Field(nodes, tuple(factors.tolist()), tuple(map(range, sample.image_shape)))

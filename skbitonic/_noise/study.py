@@ -1,0 +1,145 @@
+"""The steps of a measurement: by intensity, then by position, then by frequency and colour."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skbitonic._core.sampling import Sample
+from skbitonic._core.types import Doubles, Flags, Indices
+from skbitonic._noise import bins as binned
+from skbitonic._noise import direct, position
+from skbitonic._noise.axes import Axes
+from skbitonic._noise.blocks import SHAPE, Blocks, cut_blocks
+from skbitonic._noise.features import Survey
+from skbitonic._noise.flat import white_variance
+from skbitonic._noise.intensity import ChannelNoise, Readings, counted, fit_curve
+from skbitonic._noise.limits import Values
+from skbitonic._noise.table import Table
+
+# Deviations below this share of the range are the rounding of float32, not noise.
+_ROUNDING = 1e-7
+
+# Fewer blocks than this have no statistics for the table to read.
+_FEWEST_BLOCKS = 8
+
+# With fewer photons than this at a limit, the noise there is too far from normal for its clipping
+# to be undone.
+NORMAL_PHOTONS = 30
+
+# However quiet a block is expected to be, its deviation is taken as this share of the usual one.
+_QUIETEST = 0.03
+
+# Places are kept within this, so that a no-data value cannot overflow.
+_FAR = 1e12
+
+_FREE = (-np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A sample, prepared. Its arrays hold only those `channels` that may have noise."""
+
+    sample: Sample
+    channels: Indices
+    blocks: Blocks
+    values: Values
+    survey: Survey | None  # None if the table cannot read the blocks
+
+    @classmethod
+    def of(cls, sample: Sample, mosaic: bool = False) -> "Study":
+        """Prepare a sample, of a `mosaic`'s four sites or of an ordinary image."""
+        blocks = cut_blocks(sample)
+        variances = white_variance(blocks.coarse, blocks.fine, blocks.noisy)[0][:, 0]
+        channels = np.flatnonzero(variances >= _ROUNDING**2)
+        blocks, values = blocks.of_channels(channels), Values.of(sample, channels)
+        study = cls(sample, channels, blocks, values, None)
+        if blocks.shape != SHAPE or np.count_nonzero(study.used) < _FEWEST_BLOCKS:
+            return study
+        survey = Survey.of(blocks, values, sample.extent[channels], mosaic)
+        return replace(study, survey=survey)
+
+    @property
+    def used(self) -> Flags:
+        """The blocks in which the channels can be compared."""
+        return np.asarray(self.blocks.noisy.any(axis=0) & self.blocks.whole.all(axis=0))
+
+    def frame(self, channel: int) -> tuple[float, float]:
+        """(scale, offset) from places, of which the image spans 0 to 1, to the image's values."""
+        sign = 1 if self.survey is None else self.survey.sign
+        extent = self.sample.extent[self.channels[channel]]
+        return sign * float(self.blocks.units[channel]), float(extent[::sign][0])
+
+    def places(self, channel: int) -> tuple[Doubles, Doubles]:
+        """The places of the blocks' means, and of the low and the high pile."""
+        scale, offset = self.frame(channel)
+        with np.errstate(over="ignore"):  # a no-data value may be the largest float
+            means, piles = (
+                (x[channel] - offset) / scale for x in (self.blocks.means, self.values.piles)
+            )
+        piles = np.where(np.isfinite(self.values.piles[channel]), piles.clip(-_FAR, _FAR), piles)
+        return means.clip(-_FAR, _FAR), np.sort(piles)
+
+    def curve(self, channel: int, readings: Readings, clipped: Flags) -> ChannelNoise:
+        """The noise in the image's units, given at which piles it may be `clipped`."""
+        (scale, offset), piles = self.frame(channel), self.places(channel)[1]
+        step = self.values.step(channel) / abs(scale)
+        counts = [counted(readings, pile, step) for pile in piles.tolist()]
+        if (noise := counts[0] or counts[1]) is None:
+            noise = fit_curve(readings.before_clipping(np.where(clipped, piles, _FREE)))
+        normal = noise.variance(piles.clip(-_FAR, _FAR)) > NORMAL_PHOTONS * noise.gain**2
+        if (clipped & ~normal).any():
+            return self.curve(channel, readings, clipped & normal)
+        undone = clipped[:: int(np.sign(scale))]
+        bounds = self.values.piles[channel]
+        low, high = np.where(undone, bounds, _FREE).tolist()
+        ends = float(bounds[0]), float(bounds[1])
+        return replace(noise.converted(scale, offset), limits=(low, high), bounds=ends)
+
+    def by_intensity(self, table: Table) -> list[ChannelNoise]:
+        """The noise of each channel, as far as that alone shows it."""
+        channels = range(len(self.channels))
+        places, piles = ([x[side] for x in map(self.places, channels)] for side in (0, 1))
+        bins = list(map(binned.Bins.of, places, self.blocks.noisy))
+        if self.survey is not None:
+            found = binned.read(table["intensity"], self.survey, bins, piles)
+        else:
+            found = [
+                direct.read(self.blocks, self.values, c, bins[c], places[c], piles[c])
+                for c in channels
+            ]
+        return [self.curve(channel, *found[channel]) for channel in channels]
+
+    def variances(self, noises: list[ChannelNoise]) -> Doubles:
+        """(channel, block): what the noise leaves in each block, in the blocks' units."""
+        found = []
+        for channel, noise in enumerate(noises):
+            scale, offset = self.frame(channel)
+            placed = noise.converted(1 / scale, -offset / scale)
+            seen = placed.variance_seen(self.places(channel)[0])
+            found.append(np.maximum(seen, (_QUIETEST * placed.sigma) ** 2))
+        return np.array(found)
+
+    def cells(self) -> position.Cells | None:
+        """The cells, if they can show how the noise depends on position."""
+        if self.blocks.grid is None or self.sample.places is None:
+            return None
+        cells = position.Cells.of(self.blocks.grid, self.used)
+        return None if cells.too_few else cells
+
+    def by_position(self, table: Table, variances: Doubles) -> tuple[Doubles, Doubles | None]:
+        """The `variances` corrected for position, and the factor of each cell if they differ."""
+        assert self.survey is not None
+        if (cells := self.cells()) is None:
+            return variances, None
+        question = position.ask(self.survey, cells, variances, self.used)
+        factors = position.read(table["position"], question, cells)
+        return variances if factors is None else variances * factors[cells.labels] ** 2, factors
+
+    def axes(self, noises: list[ChannelNoise], variances: Doubles) -> Axes:
+        """The colour axes of noise with these `variances` (channel, block)."""
+        basis = self.sample.principal_axes(self.channels, np.array([x.sigma for x in noises]))
+        # Where one channel is saturated, the others no longer mix as they do elsewhere.
+        used, clear = self.used, np.asarray(self.blocks.noisy.all(axis=0))
+        if np.count_nonzero(clear) >= max(np.count_nonzero(used) / 8, _FEWEST_BLOCKS):
+            used = clear
+        return Axes.of(self.blocks.grid, used, np.sqrt(variances), basis)

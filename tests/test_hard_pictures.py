@@ -1,0 +1,150 @@
+"""With no sigma, pictures that mislead an estimate come out nearly as with the true noise given.
+
+They are drawn here in other ways, and in other fonts, than the table's simulations.
+"""
+
+import matplotlib
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+from scenes import rms
+from scipy import ndimage
+from skimage import data, transform
+
+import skbitonic
+
+# A warning is allowed here, and excuses nothing.
+pytestmark = pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")
+
+Y, X = np.indices((224, 256))
+
+
+def random(shape=X.shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+def page(font, size):
+    face = ImageFont.truetype(f"{matplotlib.get_data_path()}/fonts/ttf/{font}.ttf", size)
+    words = ["noise", "quick", "Fig.", "brown", "1984", "jumps", "with", "of", "a", "lazy", "is"]
+    picture, rng = Image.new("L", X.shape[::-1], 245), np.random.default_rng(0)
+    for top in range(0, len(X), round(1.25 * size)):
+        ImageDraw.Draw(picture).text((0, top), " ".join(rng.choice(words, 20)), 20, face)
+    return np.asarray(picture, float)
+
+
+def barcode():
+    widths = np.random.default_rng(0).integers(1, 5, 400)
+    bars = np.tile(np.repeat(np.arange(400) % 2, widths)[:400], (400, 1))
+    return 30 + 200 * ndimage.rotate(1.0 * bars, 7, order=1)[100:324, 100:356]
+
+
+def matrix_code():
+    return 255 * ndimage.gaussian_filter(np.kron(random((75, 86)) > 0, np.ones((3, 3))), 0.5)
+
+
+def cloth():
+    over = np.sin(0.9 * X) * np.sin(0.9 * Y) > 0
+    threads = np.where(
+        over, np.cos(1.8 * X) + random(256) / 3, np.cos(1.8 * Y) + random((224, 1)) / 3
+    )
+    return 120 + 40 * threads
+
+
+def foam():
+    distances = ndimage.distance_transform_edt(random() < 2.3)
+    return 40 + 170 * np.exp(-((distances / 4) ** 4))
+
+
+def hexagons():
+    angles = 0.2 + np.arange(3) * np.pi / 3
+    return 20 + 8 * np.exp(sum(np.cos(1.3 * (X * np.cos(a) + Y * np.sin(a))) for a in angles))
+
+
+TEXTURES = {
+    "serif": lambda: page("DejaVuSerif", 12),
+    "monospace": lambda: page("DejaVuSansMono", 10),
+    "italic": lambda: page("STIXGeneralItalic", 16),
+    "typewriter": lambda: page("cmtt10", 20),
+    "barcode": barcode,
+    "matrix code": matrix_code,
+    "fringes": lambda: 128 + 90 * np.cos(1.1 * X + 0.3 * Y + 6 * np.sin(Y / 40)),
+    "rings": lambda: 128 + 90 * np.cos(((X - 100) ** 2 + (Y - 90) ** 2) / 220),
+    "cloth": cloth,
+    "foam": foam,
+    "hexagons": hexagons,
+    "gravel": lambda: transform.downscale_local_mean(data.gravel(), 2),
+    "coarse gravel": lambda: data.gravel()[:256, 256:] * 1.0,
+}
+
+
+def assert_nearly_as_told(truth, sigma, region=..., noisy=None):
+    noisy = truth + sigma * random(truth.shape, 1) if noisy is None else noisy
+    told, blind = (
+        rms((skbitonic.denoise_bitonic(noisy, given) - truth)[region]) for given in (sigma, None)
+    )
+    assert blind <= 1.2 * told + 0.05 * truth[region].std()
+
+
+@pytest.mark.parametrize("sigma", [0, 3, 15])
+@pytest.mark.parametrize("name", TEXTURES)
+def test_texture_is_not_taken_for_noise(name, sigma):
+    assert_nearly_as_told(TEXTURES[name](), sigma)
+
+
+@pytest.mark.parametrize("name", ["hexagons", "foam", "fringes"])
+def test_texture_under_photon_noise(name):
+    truth = TEXTURES[name]()
+    assert_nearly_as_told(
+        truth, np.sqrt(truth), noisy=1.0 * np.random.default_rng(0).poisson(truth)
+    )
+
+
+def test_a_porous_volume():
+    solid = ndimage.gaussian_filter(random((20, 80, 80)), 1.3) > 0.02
+    assert_nearly_as_told(300 * ndimage.gaussian_filter(1.0 * solid, 0.6), 8)
+
+
+@pytest.mark.parametrize(
+    "sigma",
+    [np.where(Y > 180, 1.5, 12), 3 + np.hypot(X - 128, Y - 112) / 7, 30 - X / 10],
+    ids=["a quiet strip", "corners", "a slope"],
+)
+def test_noise_that_depends_on_position(sigma):
+    assert_nearly_as_told(data.camera()[100:324, 150:406] * 1.0, sigma, sigma > 2)
+
+
+def test_noise_that_grows_with_depth():
+    cells = ndimage.gaussian_filter(random((40, 80, 80)), 4) > 0
+    sigma = np.broadcast_to(np.linspace(25, 3, 40)[:, None, None], cells.shape)
+    assert_nearly_as_told(80 * ndimage.gaussian_filter(1.0 * cells, 1.5), sigma)
+
+
+def test_a_body_in_quiet_air():
+    radius = np.hypot(X - 128, 1.2 * (Y - 112))
+    body = np.select(
+        [np.hypot(X - 150, Y - 100) < 20, radius < 75, radius < 82], [90, 30, 700], -1000
+    )
+    assert_nearly_as_told(1.0 * body, np.where(radius < 82, 18, 5), radius < 72)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "denoise_bitonic_fixed",
+        "denoise_bitonic_varying",
+        "denoise_adaptive_median",
+        "denoise_structure_adaptive",
+    ],
+)
+@pytest.mark.parametrize("texture", ["serif", "hexagons"])
+def test_the_other_denoisers_spare_texture(name, texture):
+    truth, denoise = TEXTURES[texture](), getattr(skbitonic, name)
+    noisy = truth + 2 * random()
+    told, blind = (rms(denoise(noisy, sigma=given) - truth) for given in (2, None))
+    assert blind < 1.2 * told + 0.05 * truth.std()
+
+
+@pytest.mark.parametrize("texture", ["serif", "hexagons", "cloth"])
+def test_the_noise_map_spares_texture(texture):
+    truth = TEXTURES[texture]()
+    assert skbitonic.estimate_noise_map(truth + 2 * random()).mean() < 2 + 0.05 * truth.std()
