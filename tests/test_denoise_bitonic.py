@@ -160,3 +160,13 @@ def test_no_data_values_do_not_stop_the_filter(sigma, no_data, rows):
     assert rms(result[rows + 8 : -17]) < 0.15
     assert rms(result[rows:-9]) < 0.4
     assert_allclose(result[:rows], no_data, rtol=1e-3)
+
+
+@pytest.mark.parametrize("spare", [(3,), (0, 1), (1, 4)])
+@pytest.mark.parametrize("sigma", [0, 1])
+def test_further_axes_of_length_1_change_nothing(spare, sigma):
+    volume = np.random.default_rng(0).normal(size=(9, 20, 22, 2))
+    mask, stack = volume[..., 0] < 2, np.expand_dims(volume, spare)
+    expected = np.expand_dims(denoise_bitonic(volume, sigma, mask=mask, channel_axis=-1), spare)
+    found = denoise_bitonic(stack, sigma, mask=np.expand_dims(mask, spare), channel_axis=-1)
+    np.testing.assert_array_equal(found, expected, strict=True)

@@ -99,6 +99,15 @@ def test_texture_under_photon_noise(name):
     )
 
 
+@pytest.mark.parametrize(("density", "width", "slope"), [(0.03, 2, 1), (0.1, 2, 1), (0.3, 1.3, 2)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_crowded_star_field(density, width, slope, sign):
+    rng = np.random.default_rng(0)
+    stars = (rng.random((768, 768)) < density / 9) * rng.pareto(slope, (768, 768)).clip(0, 300)
+    sky = transform.downscale_local_mean(ndimage.gaussian_filter(900 * stars, width), 3)
+    assert_nearly_as_told(sign * (500 + sky), 3)
+
+
 def test_a_porous_volume():
     solid = ndimage.gaussian_filter(random((20, 80, 80)), 1.3) > 0.02
     assert_nearly_as_told(300 * ndimage.gaussian_filter(1.0 * solid, 0.6), 8)

@@ -9,7 +9,11 @@ import numpy as np
 import pytest
 
 import skbitonic
+from skbitonic._core.field import Field
 from skbitonic._noise import stored
+from skbitonic._noise.correlation import Correlation
+from skbitonic._noise.intensity import ChannelNoise
+from skbitonic._noise.measure import Noise
 
 FOLDER = Path(__file__).parent / "stored"
 FREE = (-np.inf, np.inf)
@@ -67,6 +71,31 @@ def test_the_spectrum_of_version_1_is_kept(name):
     assert (
         np.concatenate([correlation.basis, correlation.variances], None).tolist() == written[-201:]
     )
+
+
+def with_every_part():
+    channel = ChannelNoise(
+        sigma=9.0,
+        level=100.0,
+        gain=0.5,
+        floor=4.0,
+        limits=(-np.inf, 255.0),
+        nodes=(20.0, 100.0, 220.0),
+        bends=(1.5, 1.0, 0.25),
+        biases=(0.5, 0.0, -0.25),
+        bounds=(0.0, 255.0),
+    )
+    variances = tuple(2 - index / 32 for index in range(64))
+    correlation = Correlation(((1.0,),), (variances,), across=(1.5, 1.25, 1, 1, 1, 1, 0.75, 0.5))
+    field = Field(((4.0,), (8.0, 24.0), (16.0,)), (0.75, 1.25), (range(9), range(32), range(33)))
+    return skbitonic.NoiseEstimate(Noise((channel,), correlation, field))
+
+
+def test_every_part_of_version_2_is_kept():
+    estimate = load("version2_everything")
+    assert estimate == with_every_part()
+    noisy = np.random.default_rng(0).normal(100, 9, (9, 32, 33))
+    assert skbitonic.denoise_bitonic(noisy, estimate).std() < 0.5 * noisy.std()
 
 
 def test_a_new_pickle_names_the_public_class_and_nothing_else():

@@ -21,6 +21,7 @@ class Image:
     channels: Array  # (channel, *shape); one channel if the caller has no channel axis
     channel_axis: int | None  # in the caller's array, not negative
     valid: Flags | None = None  # like `channels`: False where `mask=` or a masked array says so
+    spare_axes: Shape = ()  # of length 1, left out of the caller's array before all else
 
     @property
     def shape(self) -> Shape:
@@ -101,6 +102,7 @@ def check_image(
     missing: bool = False,
     mask: ArrayLike | None = None,
     lazy: bool = False,
+    spare: bool = False,
     name: str = "image",
 ) -> Image:
     """Check the image, its channel axis and its mask.
@@ -108,6 +110,7 @@ def check_image(
     `ndim` lists the numbers of spatial axes that the filter supports; None is any. Unless the
     filter supports `missing` pixels, NaN, infinities and masked values are refused. A filter that
     runs through the pipeline supports `lazy` ones; for the others a dask array is computed.
+    With `spare`, axes of length 1 are left out if there are too many; the filter puts them back.
     """
     if is_lazy(image) and not lazy:
         image = image.compute()  # type: ignore[union-attr]
@@ -117,7 +120,10 @@ def check_image(
     if channel_axis is not None:
         channel_axis = check_integer("channel_axis", channel_axis, -array.ndim, array.ndim - 1)
         channel_axis %= array.ndim
-    _check_axes(name, array.shape, channel_axis, ndim)
+    spare_axes = _spare_axes(array.shape, channel_axis, max(ndim)) if spare and ndim else ()
+    kept = [axis for axis in range(array.ndim) if axis not in spare_axes]
+    kept_axis = None if channel_axis is None else kept.index(channel_axis)
+    _check_axes(name, tuple(array.shape[axis] for axis in kept), kept_axis, ndim)
 
     channels = _channels_first(array, channel_axis)
     valid = None if mask is None else _check_mask(mask, array, channel_axis)
@@ -129,7 +135,18 @@ def check_image(
             f"{name} holds NaN, infinite or masked values, which this function cannot leave out; "
             "fill them first"
         )
-    return Image(channels, channel_axis, valid)
+    if spare_axes:
+        spatial = [axis for axis in range(array.ndim) if axis != channel_axis]
+        index = (slice(None), *(0 if axis in spare_axes else slice(None) for axis in spatial))
+        channels, valid = channels[index], None if valid is None else valid[index]
+    return Image(channels, kept_axis, valid, spare_axes)
+
+
+def _spare_axes(shape: Shape, channel_axis: int | None, most: int) -> Shape:
+    """Axes of length 1 whose loss leaves `most` spatial axes; none if there are too few of them."""
+    spatial = [axis for axis in range(len(shape)) if axis != channel_axis]
+    single, excess = [axis for axis in spatial if shape[axis] == 1], len(spatial) - most
+    return tuple(single[:excess]) if 0 < excess <= len(single) else ()
 
 
 def _split_masked(array: Any, given: object) -> tuple[Array, Flags | None]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from skbitonic._core import pipeline
@@ -47,7 +48,7 @@ def denoise_bitonic(
     ----------
     image : (M, N[, C]) or (P, M, N[, C]) array_like or dask array
         The noisy image or volume, in any real dtype and units. NaN, infinite and masked pixels
-        stay as they are and influence nothing.
+        stay as they are and influence nothing. Further axes of length 1 do not count as spatial.
     sigma : float, sequence of float, array_like or NoiseEstimate, optional
         The noise's deviation in the image's units (25 for uint8 is 25/255 for floats): one value,
         one per channel, a map with one per pixel, or a result of `estimate_noise`. Measured by
@@ -123,7 +124,9 @@ def denoise_bitonic(
     >>> bool(metrics.peak_signal_noise_ratio(photo, clean) > 31)
     True
     """
-    checked = check_image(image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True)
+    checked = check_image(
+        image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True, spare=True
+    )
     settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing)
     output, threads = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
     kind = check_choice("noise", noise, ("auto", "white", "sensor"))
@@ -132,8 +135,9 @@ def denoise_bitonic(
         model = model_noise(checked, sigma, data_range, white=kind == "white", factor=factor)
         if model is None:
             report(1)
-            return pipeline.unfiltered(checked, output)
+            return np.expand_dims(pipeline.unfiltered(checked, output), checked.spare_axes)
         plan = make_plan(checked.shape, model, settings, output)
         if kind == "sensor":
             plan = for_sensor(plan, model, data_range)
-        return pipeline.run(checked, plan, model.map, threads, report)
+        result = pipeline.run(checked, plan, model.map, threads, report)
+        return np.expand_dims(result, checked.spare_axes)

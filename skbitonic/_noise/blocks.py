@@ -65,6 +65,10 @@ class Blocks:
         """The number of coefficients behind `fine`."""
         return int(np.count_nonzero(bands(self.shape)[:, FINE]))
 
+    def pixels(self, chosen: Indices) -> Floats:
+        """(channel, block, pixel) of some blocks, in `units` and less their means."""
+        return product(self.coefficients[:, chosen], _transform(self.shape).T)
+
     def of_channels(self, channels: Indices) -> "Blocks":
         """The same blocks in fewer channels."""
         if len(channels) == len(self.units):

@@ -25,11 +25,11 @@ _WAVERING = 0.3
 # Where the noise falls with frequency, detail is rarer still. This power of the fall is undone.
 _TILT = 0.7
 
-# Below the first frequency the eye and the PSNR both gain from filtering colour this much harder.
+# Below the first figure, a frequency, colour is filtered this many times harder, against mottling.
 _COARSE, _COARSE_COLOUR = 0.2, 2.2
 
-# The factor on all deviations, and the departure from white noise from which both hold in full
-_EXCESS, _PLAINLY_COLOURED = 1.05, 0.07
+# The departure from white noise from which that holds in full
+_PLAINLY_COLOURED = 0.07
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Spectra:
         fall = np.maximum(low / variances, 1)
         steep = min(self.coloured / _PLAINLY_COLOURED, 1)
         variances[1:, frequencies(SHAPE) < _COARSE] *= (1 + (_COARSE_COLOUR - 1) * steep) ** 2
-        return variances * fall**_TILT * (1 + (_EXCESS - 1) * steep) ** 2
+        return variances * fall**_TILT
 
 
 def profile_down(answers: Doubles, errors: Doubles) -> tuple[float, ...]:

@@ -10,6 +10,7 @@ from skbitonic._core.sampling import Sample
 from skbitonic._core.spectrum import BLOCK_SIDE
 from skbitonic._noise import axes, position, table
 from skbitonic._noise.correlation import Correlation, Spectra, profile_down
+from skbitonic._noise.crowds import noise_under_crowd
 from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.mosaic import equalised, join_sites
@@ -22,6 +23,9 @@ _DOUBTFUL, _VISIBLE = 0.6, 0.03
 
 # From this error on, no intensity is given much more noise than the usual one.
 _UNSURE = 0.18
+
+# In a crowd, the table's reading gives way to one that is below this share of it.
+_CROWDED = 0.7
 
 # A mosaic's sites keep their own readings, which may differ, unless the joint one is below this.
 _LOWER = 0.95
@@ -86,6 +90,10 @@ def _of_study(study: Study, caution: float = 0) -> Noise:
 
     factor, sigmas = math.sqrt(spectra.variances.mean()), np.array([x.sigma for x in noises])
     factor *= math.exp(-caution * max(spectra.doubt - _SURE, 0))
+    under = noise_under_crowd(study)
+    if under is not None and under.mean() < _CROWDED * factor * sigmas.mean():
+        warn_of_doubt(under.mean(), factor * sigmas.mean())
+        return Noise(_in_all_channels(study, list(map(ChannelNoise, under.tolist()))))
     at_stake = spectra.plausible * np.mean(sigmas / study.blocks.units)
     if spectra.doubt > _DOUBTFUL and at_stake > _VISIBLE:
         warn_of_doubt(factor * sigmas.mean(), spectra.plausible * sigmas.mean())
