@@ -24,7 +24,7 @@ PHOTOS = {
 
 
 def psnr(clean, result):
-    return -10 * np.log10(np.mean((np.clip(result, 0, 1) - clean) ** 2))
+    return -10 * np.log10(np.mean((np.clip(result, 0, 1) - clean) ** 2) + 1e-12)
 
 
 def denoise(image, sigma=None, **options):
@@ -99,8 +99,8 @@ def real_scores(path):
         options |= {"channel_axis": -1 if truth.ndim == 3 else None, "preserve_range": True}
         return score(skbitonic.denoise_bitonic(noisy, sigma, **options))
 
-    measured = skbitonic.estimate_noise(noisy, channel_axis=-1 if truth.ndim == 3 else None).sigma
-    best = max(filtered(measured * factor, noise="white") for factor in np.geomspace(0.5, 8, 25))
+    error = np.std(noisy - truth.astype(float))
+    best = max(filtered(error * factor, noise="white") for factor in np.geomspace(0.7, 4, 11))
     return score(noisy), *(filtered(refine=refine) for refine in (0, 1, 2)), best
 
 

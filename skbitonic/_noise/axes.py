@@ -2,12 +2,13 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
 from skbitonic._core.spectrum import BLOCK_SIDE, dct_matrix
-from skbitonic._core.types import Doubles, Flags, Floats, Indices, Shape
+from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._noise.blocks import (
     COARSE,
     FINE,
@@ -192,7 +193,7 @@ def ask(survey: Survey, axes: Axes) -> tuple[Question, Doubles]:
         product(np.einsum("awb,abf->awf", weights, squares), pair_means()) / scale[:, None]
     )
 
-    steps = np.square(axes.steps(survey.blocks)) / scale[..., np.newaxis]
+    steps: Array = np.square(axes.steps(survey.blocks)) / scale[..., np.newaxis]
     if steps.shape[1]:
         steps = np.stack([steps.mean(axis=-1), steps[..., 2]], axis=1)
         steps = level(_quantiles(steps, np.array([0.15, 0.4, 0.7])))
@@ -206,14 +207,14 @@ def ask(survey: Survey, axes: Axes) -> tuple[Question, Doubles]:
     say /= say.sum(axis=-1, keepdims=True)
     traits = survey.traits[:, 1:, axes.chosen[some]].mean(axis=0)
 
-    def companion(rows: Floats) -> Floats:
+    def companion(rows: Array) -> Array:
         """For the main axis, the mean of the others; for them, the main one."""
         others = rows[1:].mean(axis=0, keepdims=True) if count > 1 else 0 * rows
         return np.concatenate([others, np.repeat(rows[:1], count - 1, 0)])
 
     logs = np.log(scale) / 2
     apart = (companion(logs) - logs) * (count > 1)
-    parts = [
+    parts: list[Any] = [
         spread[:, :RINGS],
         spectra[:, 1:],
         spectra[:, 0, [1, 5, 6, 12, 18, 24, 4, 20]],

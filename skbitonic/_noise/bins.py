@@ -51,7 +51,7 @@ class Bins:
         labels = ((ranks + np.arange(256) / 256) * (count / 2)).astype(np.intp)[cells]
         filled = np.bincount(labels[used], minlength=count) > 0
         labels = np.maximum(filled.cumsum() - 1, 0)[labels]
-        members, counts = members_of(labels, used, np.count_nonzero(filled), _BIN_SAMPLE)
+        members, counts = members_of(labels, used, int(filled.sum()), _BIN_SAMPLE)
         places = np.clip(places, -0.5, 1.5)
         means = np.bincount(labels[used], places[used]) / counts
         return cls(labels, used, means, counts, members, np.median(places[members], axis=1))

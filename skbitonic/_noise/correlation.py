@@ -22,8 +22,9 @@ _WAVERING = 0.3
 # The rest shape the variances to filter with. The refinements were made for white noise, and these
 # figures were chosen on blurred noise and on photographs, CT and OCT.
 
-# Where the noise falls with frequency, detail is rarer still. This power of the fall is undone.
-_TILT = 0.7
+# Where the noise falls with frequency, detail is rarer still. This power of the fall is undone, as
+# far as the picture holds only noise at that frequency.
+_TILT = 0.4
 
 # Below the first figure, a frequency, colour is filtered this many times harder, against mottling.
 _COARSE, _COARSE_COLOUR = 0.2, 2.2
@@ -76,15 +77,19 @@ class Spectra:
         margins = np.exp(2 * coloured * (2 * uneven + np.minimum(errors, _WAVERING) @ _spreading()))
         return cls(variances, margins, coloured * departure, float(errors[0].mean()), plausible)
 
-    def to_filter_with(self) -> Doubles:
-        """The variances that the filter should assume, over the true ones' mean."""
+    def to_filter_with(self, observed: Doubles) -> Doubles:
+        """The variances that the filter should assume, over the true ones' mean.
+
+        `observed` (axis, 64) are the mean squares of the picture's own coefficients.
+        """
+        noisy = np.minimum(self.variances / (observed + 1e-30), 1)
         variances = self.variances / self.variances.mean()
         variances = np.maximum(variances, 1e-4 * variances.max()) * self.margins
         low = variances[:, frequencies(SHAPE) < 0.3].mean(axis=1, keepdims=True)
         fall = np.maximum(low / variances, 1)
         steep = min(self.coloured / _PLAINLY_COLOURED, 1)
         variances[1:, frequencies(SHAPE) < _COARSE] *= (1 + (_COARSE_COLOUR - 1) * steep) ** 2
-        return variances * fall**_TILT
+        return variances * fall ** (_TILT * noisy)
 
 
 def profile_down(answers: Doubles, errors: Doubles) -> tuple[float, ...]:

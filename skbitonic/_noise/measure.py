@@ -13,7 +13,7 @@ from skbitonic._noise.correlation import Correlation, Spectra, profile_down
 from skbitonic._noise.crowds import noise_under_crowd
 from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.intensity import ChannelNoise
-from skbitonic._noise.mosaic import equalised, join_sites
+from skbitonic._noise.mosaic import equalised, join_sites, without_padding
 from skbitonic._noise.study import Study
 from skbitonic._noise.warning import warn_of_doubt
 
@@ -52,7 +52,7 @@ def measure(sample: Sample, mosaic: bool = False) -> Noise:
 def _of_mosaic(sample: Sample) -> Noise:
     """A sensor's noise is white. Detail can only add to a reading, so the lower of two holds."""
     sites = by_intensity(sample, mosaic=True)
-    values = equalised(sample.values())[0]
+    values = equalised(without_padding(sample.values()))[0]
     joined = join_sites(values, tuple(2 * length for length in values.shape[1:]))[np.newaxis]
     window = tuple(2 * length for length in sample.window)
     study = Study.of(Sample(joined, None, window, None, joined.shape[1:]), mosaic=True)
@@ -102,7 +102,8 @@ def _of_study(study: Study, caution: float = 0) -> Noise:
 
     correlation, across = None, _across_slices(study, noises)
     if spectra.coloured or across:
-        arrays = view.basis, spectra.to_filter_with()
+        observed = view.energies(study.blocks)[0].mean(axis=1, dtype=np.float64)
+        arrays = view.basis, spectra.to_filter_with(observed)
         basis, assumed = (tuple(map(tuple, array.tolist())) for array in arrays)
         correlation = Correlation(basis, assumed, across)
     # Counted photons are known exactly, unless the spectrum tells against them.

@@ -80,6 +80,15 @@ def equalised(sites: Array) -> tuple[Array, Array]:
     return (sites - low + dark) * factors + low - dark, factors
 
 
+def without_padding(sites: Array) -> Array:
+    """The `sites` with NaN in constant areas, which `equalised` would turn into faint noise."""
+    alike = (sites[:, 1:, 1:] == sites[:, :-1, 1:]) & (sites[:, 1:, 1:] == sites[:, 1:, :-1])
+    constant = np.pad(alike.all(axis=0), (1, 0), mode="edge") if alike.size else np.False_
+    if not constant.any():
+        return sites
+    return np.where(ndimage.maximum_filter(ndimage.minimum_filter(constant, 3), 5), np.nan, sites)
+
+
 def _repeats(planes: Image, period: int) -> bool:
     """Whether the planes still hold a mosaic, of this `period`."""
     rows, columns = (min(length, _SEARCHED) // period * period for length in planes.shape)
