@@ -3,7 +3,8 @@ What if the noise is stronger in some places?
 =============================================
 
 Correcting a lens's vignetting amplifies the noise towards the corners. One deviation for the whole
-image then leaves the corners noisy. `estimate_noise_map` measures it around each pixel.
+image then leaves the corners noisy. `denoise_bitonic` follows the change by itself, and
+`estimate_noise_map` shows what it has found.
 """
 
 import matplotlib.pyplot as plt
@@ -19,8 +20,8 @@ noisy = photo + sigma[..., np.newaxis] * np.random.default_rng(0).normal(size=ph
 found = skbitonic.estimate_noise_map(noisy, channel_axis=-1)
 results = {
     "Noisy": noisy,
-    "Without the map": skbitonic.denoise_bitonic(noisy, channel_axis=-1),
-    "With the map": skbitonic.denoise_bitonic(noisy, found, channel_axis=-1),
+    "One deviation": skbitonic.denoise_bitonic(noisy, noise="white", channel_axis=-1),
+    "Default": skbitonic.denoise_bitonic(noisy, channel_axis=-1),
 }
 
 figure, axes = plt.subplots(2, 3, figsize=(12, 8), layout="constrained")
