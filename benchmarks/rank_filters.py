@@ -12,8 +12,8 @@ from scipy import ndimage
 from skimage import data, filters, morphology, transform
 from timing import paired_seconds, speedup
 
+from skbitonic._rank import methods
 from skbitonic.morphology import median_filter, percentile_filter, rank_filter
-from skbitonic.morphology._fixed import rank_methods
 
 
 def photograph(side, dtype):
@@ -76,17 +76,17 @@ def others():
             compare(f"{dtype} {name}", ours, "SciPy", peer, repeats=3)
 
 
-def methods():
+def costs():
     """Measured (and modelled) nanoseconds per pixel of each method, 512 x 512 median."""
     for dtype in ("uint8", "uint16", "float32", "float64"):
         image = photograph(512, dtype)
         for side in (3, 5, 7, 9, 11, 15, 31, 101):
-            window = rank_methods.Window(np.ones((side, side), bool), (0, 0))
+            window = methods.Window(np.ones((side, side), bool), (0, 0))
             line = f"{dtype:8} {side:3}"
-            for method in rank_methods.METHODS:
+            for method in methods.METHODS:
                 cost = method.cost(window, side**2 // 2, image.dtype)
                 if math.isfinite(cost):
-                    with mock.patch.object(rank_methods, "METHODS", [method]):
+                    with mock.patch.object(methods, "METHODS", [method]):
                         call = partial(median_filter, image, side, workers=1)
                         seconds = paired_seconds({"": call}, 3)[""].min()
                     line += f"   {method.__name__} {1e9 * seconds / image.size:.1f} ({cost:.1f})"
@@ -94,7 +94,7 @@ def methods():
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (discs, squares, others, methods)}
+    tables = {table.__name__: table for table in (discs, squares, others, costs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     table = tables[parser.parse_args().table]

@@ -7,14 +7,15 @@ from photographs import photographs, psnr, with_noise
 from scipy import ndimage
 
 from skbitonic import denoise_bitonic
-from skbitonic._core.stages import bitonic, sliding_dct
+from skbitonic._bitonic import one_pass
+from skbitonic._refine import sliding_dct
 
 
 def without_pilot(noisy, sigma, **options):
     """The same refinements with the noisy image in the pilot's place, and no share in the guide."""
     with (
         mock.patch.object(
-            bitonic.BitonicPass, "__call__", lambda _, grid, image, *__: image.copy()
+            one_pass.BitonicPass, "__call__", lambda _, grid, image, *__: image.copy()
         ),
         mock.patch.object(sliding_dct, "_PILOT_SHARE", 0.0),
     ):

@@ -1,19 +1,19 @@
 """Edge-preserving denoising and adaptive morphology."""
 
-from skbitonic import morphology, orientation
-from skbitonic._config import show_config
-from skbitonic._denoise.adaptive_median import denoise_adaptive_median
-from skbitonic._denoise.anisotropic import denoise_anisotropic
-from skbitonic._denoise.bayer import denoise_bayer
-from skbitonic._denoise.bitonic import denoise_bitonic
-from skbitonic._denoise.bitonic_fixed import denoise_bitonic_fixed
-from skbitonic._denoise.bitonic_varying import denoise_bitonic_varying
-from skbitonic._denoise.mic import SizeBands, denoise_mic
-from skbitonic._denoise.structure_adaptive import denoise_structure_adaptive
+from skbitonic import _former_names, morphology, orientation  # noqa: F401
+from skbitonic._bitonic.adaptive_median import denoise_adaptive_median
+from skbitonic._bitonic.bayer import denoise_bayer
+from skbitonic._bitonic.denoise import denoise_bitonic
+from skbitonic._core.config import show_config
 from skbitonic._kernels import VERSION as __version__
+from skbitonic._mic.denoise import SizeBands, denoise_mic
 from skbitonic._noise.estimate import NoiseEstimate, estimate_noise
 from skbitonic._noise.noise_map import estimate_noise_map
 from skbitonic._noise.warning import NoiseWarning
+from skbitonic._structure.adaptive import denoise_structure_adaptive
+from skbitonic._structure.anisotropic import denoise_anisotropic
+from skbitonic._varying.denoise import denoise_bitonic_varying
+from skbitonic._varying.fixed import denoise_bitonic_fixed
 
 __all__ = [
     "NoiseEstimate",

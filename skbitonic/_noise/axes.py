@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from skbitonic._core.spectrum import BLOCK_SIDE, dct_matrix
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._noise.blocks import (
     COARSE,
@@ -28,6 +27,7 @@ from skbitonic._noise.features import (
     usual_variance,
 )
 from skbitonic._noise.flat import below, white_variance
+from skbitonic._noise.spectrum import BLOCK_SIDE, dct_matrix
 from skbitonic._noise.table import Question
 
 #: Along each axis, the DCT's frequencies are measured in these groups. The first of the 25 pairs,

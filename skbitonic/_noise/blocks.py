@@ -9,11 +9,11 @@ import numpy as np
 from scipy import ndimage
 
 from skbitonic._core.grid import let_malloc_keep_planes
-from skbitonic._core.sampling import Sample
-from skbitonic._core.scaling import readable
-from skbitonic._core.spectrum import BLOCK_SIDE, dct_matrix
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
+from skbitonic._engine.sampling import Sample
+from skbitonic._engine.scaling import readable
 from skbitonic._kernels import block_statistics, gather
+from skbitonic._noise.spectrum import BLOCK_SIDE, dct_matrix
 
 # OpenBLAS keeps a product of up to this many multiplications in the calling thread.
 _SERIAL_PRODUCT = 64**3 - 1

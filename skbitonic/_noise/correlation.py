@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbitonic._core.spectrum import BLOCK_SIDE
 from skbitonic._core.types import Doubles
 from skbitonic._noise.axes import GROUPS, PAIRS, TAIL_EDGES
 from skbitonic._noise.blocks import SHAPE, frequencies
 from skbitonic._noise.features import UNSEEN, beyond_doubt
+from skbitonic._noise.spectrum import BLOCK_SIDE
 
 # A spectrum within this share of a flat one, as a root mean square, is not worth following.
 _NEGLIGIBLE = 0.04

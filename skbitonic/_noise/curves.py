@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from skbitonic._core.scaling import Bend, Curve
 from skbitonic._core.types import Doubles
+from skbitonic._engine.scaling import Bend, Curve
 from skbitonic._noise.intensity import ChannelNoise
 
 # Anscombe's term, in photons squared. It keeps the variance even down to about three photons.

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from skbitonic._core.arguments import check_flag, check_integer
 from skbitonic._core.image import check_array, check_image
-from skbitonic._core.sampling import take_sample
 from skbitonic._core.types import Doubles
+from skbitonic._engine.sampling import take_sample
 from skbitonic._noise import stored
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.measure import Noise, measure

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from skbitonic._core.sampling import Sample, spread_pixels
 from skbitonic._core.types import Doubles, Indices
+from skbitonic._engine.sampling import Sample, spread_pixels
 
 _VALUES = 4096
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skbitonic._core.field import Field
-from skbitonic._core.sampling import Sample
-from skbitonic._core.spectrum import BLOCK_SIDE
+from skbitonic._engine.sampling import Sample
 from skbitonic._noise import axes, position, table
 from skbitonic._noise.correlation import Correlation, Spectra, profile_down
 from skbitonic._noise.crowds import noise_under_crowd
 from skbitonic._noise.features import beyond_doubt
+from skbitonic._noise.field import Field
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.mosaic import equalised, join_sites, without_padding
+from skbitonic._noise.spectrum import BLOCK_SIDE
 from skbitonic._noise.study import Study
 from skbitonic._noise.warning import warn_of_doubt
 

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from skbitonic._core.arguments import check_real
 from skbitonic._core.image import Image, all_finite, check_array, is_lazy
-from skbitonic._core.sampling import Sample, take_sample
-from skbitonic._core.scaling import CurvedScaling, Scaling
-from skbitonic._core.spectrum import BLOCK_SIDE, Spectrum, dct_matrix
 from skbitonic._core.types import Array, Doubles, Indices
+from skbitonic._engine.sampling import Sample, take_sample
+from skbitonic._engine.scaling import CurvedScaling, Scaling
 from skbitonic._noise.blocks import frequencies
 from skbitonic._noise.correlation import Correlation
 from skbitonic._noise.curves import curve_unit, make_curve
@@ -22,6 +21,7 @@ from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.intensity import ChannelNoise, clipped_normal
 from skbitonic._noise.limits import Values
 from skbitonic._noise.measure import Noise, by_intensity, measure
+from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum, dct_matrix
 from skbitonic._noise.study import NORMAL_PHOTONS
 
 Sigma: TypeAlias = ArrayLike | NoiseEstimate | None

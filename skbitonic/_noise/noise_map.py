@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from skbitonic._core.image import check_image
-from skbitonic._core.sampling import take_sample
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
+from skbitonic._engine.sampling import take_sample
 from skbitonic._noise.measure import measure
 
 __all__ = ["estimate_noise_map"]

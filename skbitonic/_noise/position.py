@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from skbitonic._core.field import Field
-from skbitonic._core.sampling import Sample
-from skbitonic._core.spectrum import BLOCK_SIDE
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
+from skbitonic._engine.sampling import Sample
 from skbitonic._noise.blocks import TOTAL, first_block
 from skbitonic._noise.features import (
     CELL,
@@ -21,6 +19,8 @@ from skbitonic._noise.features import (
     members_of,
     summarise,
 )
+from skbitonic._noise.field import Field
+from skbitonic._noise.spectrum import BLOCK_SIDE
 from skbitonic._noise.table import Network, Question
 
 # A change of the deviation by less than this share, as a root mean square, is not worth following.

@@ -8,8 +8,8 @@ Version 2 is a dict of plain numbers, tuples and dicts, under the public name of
 from dataclasses import asdict
 from typing import Any
 
-from skbitonic._core.field import Field
 from skbitonic._noise.correlation import Correlation
+from skbitonic._noise.field import Field
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.measure import Noise
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skbitonic._core.sampling import Sample
 from skbitonic._core.types import Doubles, Flags, Indices
+from skbitonic._engine.sampling import Sample
 from skbitonic._noise import bins as binned
 from skbitonic._noise import direct, position
 from skbitonic._noise.axes import Axes

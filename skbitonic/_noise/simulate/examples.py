@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skbitonic._core.image import Image
-from skbitonic._core.sampling import take_sample
 from skbitonic._core.types import Array, Doubles, Floats
+from skbitonic._engine.sampling import take_sample
 from skbitonic._noise import axes, bins, position
 from skbitonic._noise.blocks import SHAPE, TOTAL, Blocks, cut_blocks, frequencies
 from skbitonic._noise.features import UNSEEN

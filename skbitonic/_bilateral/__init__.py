@@ -1,0 +1,1 @@
+"""Angulo (2013): bilateral morphology and the counter-harmonic filters."""

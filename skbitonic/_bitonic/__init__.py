@@ -1,0 +1,1 @@
+"""Treece (2021): the locally adaptive bitonic filter, for images, volumes and mosaics."""

@@ -1,0 +1,173 @@
+"""The main denoiser on a RAW colour mosaic."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skbitonic._bitonic.settings import check_settings, make_plan
+from skbitonic._core.arguments import check_choice
+from skbitonic._core.image import check_array, check_image
+from skbitonic._core.progress import reporting
+from skbitonic._core.types import Array, Doubles, Shape
+from skbitonic._core.workers import check_workers
+from skbitonic._engine import pipeline
+from skbitonic._engine.scaling import Output
+from skbitonic._noise.estimate import NoiseEstimate
+from skbitonic._noise.model import NoiseModel, Sigma, check_deviations, check_strength, model_noise
+from skbitonic._noise.mosaic import check_mosaic_shape, join_sites, split_mosaic, split_sites
+from skbitonic._noise.spectrum import BLOCK_SIDE
+
+__all__ = ["denoise_bayer"]
+
+# It gains 0.2 dB on mosaics of smooth photographs at 100 photons, and 0.7 dB on textured ones. It
+# about cancels _WARY_OF_COLOUR of the sliding DCT.
+_ALIASED = 0.75
+
+
+def denoise_bayer(
+    mosaic: ArrayLike,
+    sigma: Sigma = None,
+    *,
+    strength: float = 1.0,
+    black_level: ArrayLike | None = None,
+    radius: int | None = None,
+    levels: int | None = None,
+    percentile: float = 8,
+    refine: int = 1,
+    noise: Literal["auto", "white"] = "auto",
+    data_range: float | None = None,
+    mask: ArrayLike | None = None,
+    progress: bool | Callable[[float], object] = False,
+    preserve_range: bool = False,
+    channel_axis: None = None,
+    workers: int | None = None,
+) -> Array:
+    """Remove noise from a RAW 2 x 2 colour mosaic, before demosaicing spreads it.
+
+    The four sites are filtered as the channels of one image, with shared masks [1]_. Which colour
+    lies where does not matter. The strength follows the photon noise, and means are kept.
+
+    Parameters
+    ----------
+    mosaic : (M, N) array_like
+        The sensor's values, best with the black level still in them. Sides may be odd. NaN,
+        infinite and masked pixels stay as they are and influence nothing.
+    sigma : float, sequence of 4 floats, (M, N) array_like or NoiseEstimate, optional
+        The noise's deviation in the mosaic's units: one value, one for each site row by row, a map
+        (averaged over each 2 x 2 cell), or a result of ``estimate_noise(mosaic, bayer=True)``.
+        Measured by default, which also finds how it grows with the light.
+    black_level : float, sequence of 4 floats or (2, 2) array_like, optional
+        The value without light: one, or one for each site row by row. It tells where the photon
+        noise ends; by default that is the darkest part of the picture. It is never subtracted.
+    strength, radius, levels, percentile, refine, data_range, progress, workers : optional
+        As in `denoise_bitonic`. `radius` counts 2 x 2 cells.
+    noise : {"auto", "white"}, optional
+        "white" takes the noise to be the same at every intensity, and unclipped.
+    mask : (M, N) array_like of bool, optional
+        True for the pixels to use; the others count as missing.
+    preserve_range : bool, optional
+        Keep an integer mosaic's units instead of scaling like `skimage.util.img_as_float`. Needed
+        to write the result back into a RAW file's buffer.
+    channel_axis : None
+        A mosaic has no channel axis.
+
+    Returns
+    -------
+    (M, N) ndarray
+        The denoised mosaic: float32 for float16 and float32 input, otherwise float64. Values may
+        lie below the black level.
+
+    Raises
+    ------
+    ValueError
+        If `mosaic` has channels, or plainly repeats every 4 or 6 pixels (quad Bayer, X-Trans).
+
+    Warns
+    -----
+    NoiseWarning
+        If, with no `sigma`, the noise could not be told from the picture. Filtering is then gentle.
+
+    See Also
+    --------
+    denoise_bitonic, estimate_noise
+
+    Notes
+    -----
+    A pixel's result reaches twice as far as in `denoise_bitonic`. Chunks must start at even rows
+    and columns. A dask array is computed first.
+
+    References
+    ----------
+    .. [1] G. Treece, "Real image denoising with a locally-adaptive bitonic filter",
+           ENG-TR.006, 2021, section 2.4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data
+    >>> from skbitonic import denoise_bayer
+    >>> rows, columns = np.indices((256, 256))
+    >>> light = data.astronaut()[rows, columns, rows % 2 + columns % 2] / 2.55
+    >>> raw = (512 + np.random.default_rng(0).poisson(light)).astype(np.uint16)
+    >>> clean = denoise_bayer(raw, black_level=512, preserve_range=True)
+    >>> bool(np.std(clean - light) < np.std(raw - light) / 2)
+    True
+    """
+    check_mosaic_shape(check_array("mosaic", mosaic, lazy=True).shape, channel_axis, "mosaic")
+    whole = check_image(mosaic, channel_axis, ndim=None, missing=True, mask=mask, name="mosaic")
+    planes = split_mosaic(whole, "mosaic")
+    settings = check_settings(2, radius, levels, percentile, refine, None)
+    output, threads = Output.of(planes, preserve_range), check_workers(workers)
+    white = check_choice("noise", noise, ("auto", "white")) == "white"
+    sigma, blacks = _site_sigma(sigma, whole.shape), _check_black_level(black_level)
+    factor = check_strength(strength)
+    with reporting(progress) as report:
+        model = model_noise(
+            planes, sigma, data_range, white=white, factor=factor, mosaic=True, black_levels=blacks
+        )
+        if model is None:
+            report(1)
+            return pipeline.unfiltered(whole, output)
+        plan = make_plan(planes.shape, _for_aliasing(model), settings, output)
+        return join_sites(pipeline.run(planes, plan, model.map, threads, report), whole.shape)
+
+
+def _for_aliasing(model: NoiseModel) -> NoiseModel:
+    """The model with less noise outside the main channel.
+
+    The refinement expects little detail there. But the sites lie in different places, so their
+    differences hold the finest grey detail.
+    """
+    if model.spectrum.variances is not None:
+        return model
+    variances = np.ones((len(model.spectrum.basis), BLOCK_SIDE, BLOCK_SIDE))
+    variances[1:] = _ALIASED**2
+    return replace(model, spectrum=replace(model.spectrum, variances=variances))
+
+
+def _site_sigma(sigma: Sigma, shape: Shape) -> Sigma:
+    if sigma is None or isinstance(sigma, NoiseEstimate):
+        return sigma
+    values = check_deviations(check_array("sigma", sigma))
+    if values.shape in ((), (4,)):
+        return values
+    if values.shape == shape:
+        return split_sites(values).mean(axis=0, dtype=np.float64)
+    raise ValueError(
+        f"sigma must be one value, one for each of the 4 sites, or a map of shape {shape}, got "
+        f"shape {values.shape}"
+    )
+
+
+def _check_black_level(black_level: ArrayLike | None) -> Doubles | None:
+    if black_level is None:
+        return None
+    levels = check_array("black_level", black_level)
+    if levels.shape not in ((), (4,), (2, 2)) or not np.isfinite(levels).all():
+        raise ValueError(
+            f"black_level must be one finite value or one for each of the 4 sites, got {levels}"
+        )
+    return np.broadcast_to(levels.ravel(), 4).astype(np.float64)

@@ -1,0 +1,143 @@
+"""The main denoiser."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skbitonic._bitonic.settings import check_settings, for_sensor, make_plan
+from skbitonic._core.arguments import check_choice
+from skbitonic._core.image import check_image
+from skbitonic._core.progress import reporting
+from skbitonic._core.types import Array
+from skbitonic._core.workers import check_workers
+from skbitonic._engine import pipeline
+from skbitonic._engine.scaling import Output
+from skbitonic._noise.model import Sigma, check_strength, model_noise
+
+__all__ = ["denoise_bitonic"]
+
+
+def denoise_bitonic(
+    image: ArrayLike,
+    sigma: Sigma = None,
+    *,
+    strength: float = 1.0,
+    radius: int | None = None,
+    levels: int | None = None,
+    percentile: float = 8,
+    refine: int = 1,
+    noise: Literal["auto", "white", "sensor"] = "auto",
+    data_range: float | None = None,
+    mask: ArrayLike | None = None,
+    spacing: Sequence[float] | None = None,
+    progress: bool | Callable[[float], object] = False,
+    preserve_range: bool = False,
+    channel_axis: int | None = None,
+    workers: int | None = None,
+) -> Array:
+    """Remove noise from an image or a volume, keeping edges and texture. Nothing needs tuning.
+
+    Treece's locally adaptive bitonic filter [1]_ makes a first estimate, which then guides a Wiener
+    filter of the noisy image. The noise is measured by a small table that was fitted on simulated
+    noise. That table only measures noise: the filter holds no learned picture content, and each
+    pixel depends on its surroundings only, so no detail can be brought in from elsewhere.
+
+    Parameters
+    ----------
+    image : (M, N[, C]) or (P, M, N[, C]) array_like or dask array
+        The noisy image or volume, in any real dtype and units. NaN, infinite and masked pixels
+        stay as they are and influence nothing. Further axes of length 1 do not count as spatial.
+    sigma : float, sequence of float, array_like or NoiseEstimate, optional
+        The noise's deviation in the image's units (25 for uint8 is 25/255 for floats): one value,
+        one per channel, a map with one per pixel, or a result of `estimate_noise`. Measured by
+        default. 0 leaves the image as it is.
+    strength : float, optional
+        Filter as if the noise were this many times as strong, from 0 to 1000: above 1 for a
+        smoother result, below for more grain. What is known of the noise stays as it is.
+    radius : int, optional
+        The radius of the bitonic filter's window: 1 to 32 for images, 1 to 12 for volumes. By
+        default it grows with the noise.
+    levels : int, optional
+        The most pyramid levels to use, from 1 to 16; 5 by default. A small image gets fewer.
+    percentile : float, optional
+        The rank that takes the minimum's place in the opening and closing, from 0 to 50.
+    refine : {1, 2, 0}, optional
+        1 restores texture with a Wiener filter in sliding DCT blocks. 2 adds one on groups of
+        similar patches within 11 pixels: slower and better. 0 or False is the published Bitonic
+        MX and, with ``levels=1``, Bitonic X.
+    noise : {"auto", "white", "sensor"}, optional
+        "auto" follows what `estimate_noise` finds: the noise by intensity, position, frequency and
+        colour, and its clipping. A plain `sigma` is white noise, of which only clipping is looked
+        for. "white" takes the noise to be white, uniform and unclipped. "sensor" is the path of
+        [1]_ for sRGB photographs, with black at 0 and white at `data_range`: a higher threshold,
+        and smoothing in linear light.
+    data_range : float, optional
+        The distance from black to white in the image's units, which steers the automatic
+        settings. Measured by default.
+    mask : array_like of bool, optional
+        True for the pixels to use; the others count as missing. Of the image's shape, with or
+        without its channel axis.
+    spacing : sequence of float, optional
+        The size of a pixel along each spatial axis, in any unit. `radius` counts the smallest.
+    progress : bool or callable, optional
+        True shows a tqdm bar. A callable is given the fraction done, from 0 to 1. Not for dask
+        arrays, whose scheduler reports progress.
+    preserve_range : bool, optional
+        Keep an integer image's units instead of scaling like `skimage.util.img_as_float`.
+    channel_axis : int, optional
+        The axis that holds channels, if any.
+    workers : int, optional
+        The number of threads; by default, all that the process may use, or one per task for a
+        dask array. Negative values count back from that. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray or dask array
+        The denoised image: float32 for float16 and float32 input, otherwise float64. It is kept
+        within the limits at which the noise was clipped, if any, and is otherwise not clipped. A
+        dask array gives a lazy one, after a bounded sample has been read for the plan.
+
+    Warns
+    -----
+    NoiseWarning
+        If, with no `sigma`, the noise could not be told from the picture. Filtering is then gentle.
+
+    See Also
+    --------
+    estimate_noise, estimate_noise_map, denoise_bayer
+
+    References
+    ----------
+    .. [1] G. Treece, "Real image denoising with a locally-adaptive bitonic filter",
+           ENG-TR.006, 2021.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skimage import data, metrics
+    >>> from skbitonic import denoise_bitonic
+    >>> photo = data.astronaut()[:256, 128:384] / 255
+    >>> noisy = photo + np.random.default_rng(0).normal(0, 0.1, photo.shape)
+    >>> clean = denoise_bitonic(noisy, channel_axis=-1)
+    >>> bool(metrics.peak_signal_noise_ratio(photo, clean) > 31)
+    True
+    """
+    checked = check_image(
+        image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True, spare=True
+    )
+    settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing)
+    output, threads = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
+    kind = check_choice("noise", noise, ("auto", "white", "sensor"))
+    factor = check_strength(strength)
+    with reporting(progress) as report:
+        model = model_noise(checked, sigma, data_range, white=kind == "white", factor=factor)
+        if model is None:
+            report(1)
+            return np.expand_dims(pipeline.unfiltered(checked, output), checked.spare_axes)
+        plan = make_plan(checked.shape, model, settings, output)
+        if kind == "sensor":
+            plan = for_sensor(plan, model, data_range)
+        result = pipeline.run(checked, plan, model.map, threads, report)
+        return np.expand_dims(result, checked.spare_axes)

@@ -1,1 +1,0 @@
-"""Stages that filters are made of. Each takes planes of one `Grid` and reads only a window."""

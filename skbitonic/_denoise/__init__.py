@@ -1,1 +1,0 @@
-"""One file per filter: its arguments and its recipe of stages."""

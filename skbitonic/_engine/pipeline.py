@@ -1,0 +1,39 @@
+"""Run a plan over an image, in memory or lazily. dask is imported only for a dask array."""
+
+from skbitonic._core.image import Image
+from skbitonic._core.progress import Progress
+from skbitonic._core.types import Array
+from skbitonic._engine.levels import Run
+from skbitonic._engine.plan import Plan
+from skbitonic._engine.scaling import Output
+
+
+def unfiltered(image: Image, output: Output) -> Array:
+    """The result where there is nothing to remove."""
+    if image.lazy:
+        from skbitonic._engine import lazy
+
+        return image.to_caller(lazy.convert(image.channels, output))
+    return image.to_caller(output.copy(image.channels))
+
+
+def run(
+    image: Image,
+    plan: Plan,
+    noise: Array | None,
+    workers: int,
+    progress: Progress | None = None,
+) -> Array:
+    """The denoised image, in the caller's axis order.
+
+    `noise` is the deviation in working units, shaped (1, *shape), or None for 1 everywhere.
+    """
+    progress = progress or Progress()
+    if image.lazy:
+        from skbitonic._engine import lazy
+
+        if progress.callback is not None:
+            raise ValueError("progress must be False for a dask array; use dask's own progress bar")
+        return image.to_caller(lazy.run(image, plan, noise, workers))
+    levels = Run(plan, 0, len(plan.levels), image.ndim)
+    return image.to_caller(levels.up(image.channels, image.valid, noise, None, workers, progress))

@@ -1,0 +1,66 @@
+"""Every global figure of a call, fixed before any pixel is filtered."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from skbitonic._core.grid import Grid
+from skbitonic._core.types import Doubles, Flags, Floats, Shape
+from skbitonic._engine.scaling import Output, Scaling
+
+
+class Local(Protocol):
+    """Work that reads a bounded neighbourhood."""
+
+    @property
+    def margin(self) -> Shape:
+        """The margin that its grid needs on each axis."""
+
+    @property
+    def reach(self) -> Shape:
+        """How far from a pixel the input can affect that pixel's result."""
+
+
+class Step(Local, Protocol):
+    """One pass of a filter over working values."""
+
+    def __call__(
+        self, grid: Grid, image: Floats, noise: Floats | None, absent: Flags | None
+    ) -> Floats:
+        """New planes for the finite planes `image`, of which only the margins may be changed.
+
+        `noise` is one plane of the deviation, None for 1 everywhere. `absent`, of the grid's
+        shape, marks pixels that hold stand-ins in every channel; their results are not used.
+        """
+
+
+class Refinement(Local, Protocol):
+    """A second look at the noisy image, guided by an earlier result."""
+
+    def __call__(self, grid: Grid, noisy: Floats, pilot: Floats, noise: Floats | None) -> Floats:
+        """New planes from two sets of finite ones, of which only the margins may be changed.
+
+        At a missing pixel, both sets hold the same stand-in.
+        """
+
+
+@dataclass(frozen=True)
+class Level:
+    """One level of the pyramid, as in figure 1 of Treece (2021)."""
+
+    first: Step
+    #: The axes that the next level halves. Empty on the last level.
+    halved: tuple[bool, ...] = ()
+    #: Runs once the correction from the coarser levels has been added.
+    second: Step | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the stages may know about the image as a whole."""
+
+    scaling: Scaling
+    output: Output
+    levels: tuple[Level, ...]
+    refinements: tuple[Refinement, ...] = ()
+    #: (channel, 2) in working units. Isolated pixels beyond these are left as they are.
+    spike_limits: Doubles | None = None

@@ -1,0 +1,160 @@
+"""What happens to one block of the image at each point of a plan.
+
+Blocks are (channel, *shape). Between these functions, working values are NaN at missing pixels.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from skbitonic._core.grid import Grid
+from skbitonic._core.types import Array, Doubles, Flags, Floats, Shape
+from skbitonic._engine import pyramid
+from skbitonic._engine.missing import SPIKE_REACH, fill, fill_reach, hide_spikes
+from skbitonic._engine.plan import Level, Local, Plan, Step
+from skbitonic._engine.scaling import Scaling
+
+# Blocks for `finish` start at multiples of this, so that refinements lay their patches alike.
+ALIGN = 4
+
+
+def reach_of(ndim: int, *work: Local | None, extra: int = 0) -> Shape:
+    """How far a block function reads that does `work` in turn, each on filled planes."""
+    done = [part for part in work if part is not None]
+    extra += SPIKE_REACH + len(done) * fill_reach(ndim)
+    return tuple(extra + sum(part.reach[axis] for part in done) for axis in range(ndim))
+
+
+def descent_reach(ndim: int) -> int:
+    """How far `descend` reads."""
+    return fill_reach(ndim) + pyramid.REACH
+
+
+def begin(
+    plan: Plan, pixels: Array, valid: Flags | None, noise: Array | None, workers: int
+) -> Floats:
+    """The first pass over the image itself."""
+    step = plan.levels[0].first
+    grid = _grid_for(pixels, [step], workers)
+    planes = read(grid, pixels, valid, plan.scaling, plan.spike_limits)
+    return grid.view(_apply(step, grid, planes, load_noise(grid, noise)))
+
+
+def coarser_noise(noise: Array | None, shrink: Shape) -> Array | None:
+    """The noise map for a level that is `shrink` times smaller."""
+    if noise is None:
+        return None
+    return noise[(slice(None), *(slice(None, None, factor) for factor in shrink))]
+
+
+def filter_coarse(step: Step, values: Floats, noise: Array | None, workers: int) -> Floats:
+    """The first pass over a coarser level."""
+    grid = _grid_for(values, [step], workers)
+    return grid.view(_apply(step, grid, grid.load(values), load_noise(grid, noise)))
+
+
+def descend(halved: tuple[bool, ...], filtered: Floats, workers: int) -> Floats:
+    """The input of the next level. Holes shrink by a few pixels with each."""
+    if np.isnan(filtered.min()):
+        grid = Grid(filtered.shape[1:], 1, workers)
+        filtered = grid.view(fill(grid, grid.load(filtered), depths=np.nan)[0])
+    return pyramid.restrict(filtered, workers, halved)
+
+
+def ascend(
+    level: Level,
+    values: Floats,
+    filtered: Floats | None,
+    correction: Floats | None,
+    noise: Array | None,
+    workers: int,
+) -> Floats:
+    """All that a coarser level and those below it add to its input `values`; 0 where missing.
+
+    Without `filtered`, the level's first pass is done here.
+    """
+    if filtered is None:
+        filtered = filter_coarse(level.first, values, noise, workers)
+    grid = _grid_for(values, [level.second], workers)
+    merged = _merge(level.second, grid, filtered, correction, load_noise(grid, noise))
+    change = grid.view(merged) - values
+    change[np.isnan(change)] = 0
+    return change
+
+
+def finish(
+    plan: Plan,
+    pixels: Array,
+    valid: Flags | None,
+    noise: Array | None,
+    filtered: Floats | None,
+    correction: Floats | None,
+    workers: int,
+) -> Array:
+    """The result: the second pass and the refinements. Without `filtered`, the first pass too."""
+    top = plan.levels[0]
+    work = [top.first if filtered is None else None, top.second, *plan.refinements]
+    grid = _grid_for(pixels, work, workers)
+    noise_plane = load_noise(grid, noise)
+    noisy = None
+    if filtered is None or plan.refinements:
+        noisy = read(grid, pixels, valid, plan.scaling, plan.spike_limits)
+    if filtered is None:
+        assert noisy is not None
+        filtered = grid.view(_apply(top.first, grid, noisy, noise_plane))
+    result = _merge(top.second, grid, filtered, correction, noise_plane)
+    del filtered
+
+    for refinement in plan.refinements:
+        assert noisy is not None
+        pilot, missing = fill(grid, result)
+        if missing is not None:
+            np.copyto(grid.view(noisy), grid.view(pilot), where=missing)
+        result = _restore(grid, refinement(grid, noisy, pilot, noise_plane), missing)
+        del pilot
+    if noise is not None:
+        np.copyto(grid.view(result), np.nan, where=np.equal(noise, 0))
+    return plan.scaling.from_work(pixels, grid.view(result), plan.output, workers)
+
+
+def _grid_for(block: Array, work: Iterable[Local | None], workers: int) -> Grid:
+    margins = [(1,) * (block.ndim - 1), *(part.margin for part in work if part is not None)]
+    return Grid(block.shape[1:], [max(axis) for axis in zip(*margins, strict=True)], workers)
+
+
+def read(
+    grid: Grid, pixels: Array, valid: Flags | None, scaling: Scaling, spike_limits: Doubles | None
+) -> Floats:
+    """Planes of working values."""
+    planes = grid.empty(len(scaling.channels))
+    values = scaling.to_work(pixels, valid, grid.workers, grid.view(planes))
+    if spike_limits is not None:
+        hide_spikes(values, spike_limits)
+    return planes
+
+
+def load_noise(grid: Grid, noise: Array | None) -> Floats | None:
+    """The plane of a noise map."""
+    # Stages divide by the deviation. Pixels where it is 0 get their own values back in `finish`.
+    return None if noise is None else grid.load(np.maximum(noise, 1e-3))
+
+
+def _merge(
+    step: Step | None, grid: Grid, filtered: Floats, correction: Floats | None, noise: Floats | None
+) -> Floats:
+    planes = grid.load(filtered)
+    if correction is not None:
+        pyramid.add_prolonged(correction, grid.view(planes), grid.workers)
+    return planes if step is None else _apply(step, grid, planes, noise)
+
+
+def _apply(step: Step, grid: Grid, planes: Floats, noise: Floats | None) -> Floats:
+    planes, missing = fill(grid, planes)
+    absent = None if missing is None else np.all(missing, axis=0)
+    return _restore(grid, step(grid, planes, noise, absent), missing)
+
+
+def _restore(grid: Grid, planes: Floats, missing: Flags | None) -> Floats:
+    if missing is not None:
+        np.copyto(grid.view(planes), np.nan, where=missing)
+    return planes

@@ -1,0 +1,1 @@
+"""Peters (1995): morphological image cleaning."""

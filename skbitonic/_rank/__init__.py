@@ -1,0 +1,1 @@
+"""Ranks in a fixed window: the filters of SciPy, and robust morphology."""

@@ -1,0 +1,1 @@
+"""Second looks at the noisy image, guided by a draft of the result."""

@@ -1,0 +1,1 @@
+"""Structure tensors, and the Gaussians that they steer: Treece's, and that of Wu et al. (2014)."""

@@ -1,0 +1,1 @@
+"""Treece (2018): the fixed and the structurally varying bitonic filters, and their morphology."""

@@ -1,1 +1,0 @@
-"""The bilateral and counter-harmonic filters of Angulo (2013)."""

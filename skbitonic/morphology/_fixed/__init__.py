@@ -1,1 +1,0 @@
-"""Rank filters, openings and closings with one footprint for the whole image."""
