@@ -7,4 +7,4 @@ repos:
         entry: .ci/lint
         language: system
         pass_filenames: false
-        files: \.(py|pyi|pyx|pxd|toml|md)$
+        files: \.(py|pyx|pxd|pxi|toml|md)$

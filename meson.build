@@ -30,7 +30,6 @@ install_subdir(
   'skbitonic',
   install_dir: py.get_install_dir(),
   install_tag: 'python-runtime',
-  exclude_directories: '_kernels',
-  exclude_files: strays,
+  exclude_files: strays + ['_simd/translate.py'],
 )
-subdir('skbitonic/_kernels')
+subdir('skbitonic')

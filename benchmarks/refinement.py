@@ -11,24 +11,24 @@ from skbitonic._bitonic import one_pass
 from skbitonic._refine import sliding_dct
 
 
-def without_pilot(noisy, sigma, **options):
-    """The same refinements with the noisy image in the pilot's place, and no share in the guide."""
+def without_draft(noisy, sigma, **options):
+    """The same refinements with the noisy image in the draft's place, and no share in the guide."""
     with (
         mock.patch.object(
             one_pass.BitonicPass, "__call__", lambda _, grid, image, *__: image.copy()
         ),
-        mock.patch.object(sliding_dct, "_PILOT_SHARE", 0.0),
+        mock.patch.object(sliding_dct, "_DRAFT_SHARE", 0.0),
     ):
         return denoise_bitonic(noisy, sigma, levels=1, **options)
 
 
 def parts():
-    print("sigma  refine=0  refine=1 (no pilot)  refine=2 (no pilot)")
+    print("sigma  refine=0  refine=1 (no draft)  refine=2 (no draft)")
     for sigma in (0.04, 0.1, 0.2, 0.64):
         pairs = [(clean, with_noise(clean, sigma)) for clean in photographs()]
         runs = [
             (denoise_bitonic, 0),
-            *((f, r) for r in (1, 2) for f in (denoise_bitonic, without_pilot)),
+            *((f, r) for r in (1, 2) for f in (denoise_bitonic, without_draft)),
         ]
         scores = [
             np.mean([psnr(c, run(y, sigma, refine=r, channel_axis=-1)) for c, y in pairs])

@@ -12,7 +12,7 @@ from photographs import nl_means, with_noise
 from skimage import data
 from timing import paired_seconds, speedup
 
-from skbitonic import _kernels, denoise_bitonic
+from skbitonic import _simd, denoise_bitonic
 
 CLEAN = data.astronaut() / 255
 NOISY = with_noise(CLEAN, 0.1)
@@ -20,7 +20,7 @@ denoise = partial(denoise_bitonic, channel_axis=-1)
 
 
 def on_baseline():
-    with mock.patch.object(_kernels, "instruction_set", "baseline"):
+    with mock.patch.object(_simd, "instruction_set", "baseline"):
         denoise(NOISY, 0.1)
 
 
@@ -89,7 +89,7 @@ def small():
 
 def stages():
     """The least time of each kernel over 15 calls with one worker."""
-    spent, least, find = Counter(), {}, _kernels._Kernel.__getattr__
+    spent, least, find = Counter(), {}, _simd.Kernels.__getattr__
 
     def timed(kernel, name):
         function = find(kernel, name)
@@ -97,12 +97,12 @@ def stages():
         def call(*arguments):
             start = time.perf_counter()
             result = function(*arguments)
-            spent[f"{kernel._name}.{name}"] += time.perf_counter() - start
+            spent[name] += time.perf_counter() - start
             return result
 
         return call if callable(function) else function
 
-    with mock.patch.object(_kernels._Kernel, "__getattr__", timed):
+    with mock.patch.object(_simd.Kernels, "__getattr__", timed):
         for _ in range(15):
             spent.clear()
             start = time.perf_counter()

@@ -5,11 +5,11 @@ from skbitonic._bitonic.adaptive_median import denoise_adaptive_median
 from skbitonic._bitonic.bayer import denoise_bayer
 from skbitonic._bitonic.denoise import denoise_bitonic
 from skbitonic._core.config import show_config
-from skbitonic._kernels import VERSION as __version__
 from skbitonic._mic.denoise import SizeBands, denoise_mic
 from skbitonic._noise.estimate import NoiseEstimate, estimate_noise
 from skbitonic._noise.noise_map import estimate_noise_map
 from skbitonic._noise.warning import NoiseWarning
+from skbitonic._simd import VERSION as __version__
 from skbitonic._structure.adaptive import denoise_structure_adaptive
 from skbitonic._structure.anisotropic import denoise_anisotropic
 from skbitonic._varying.denoise import denoise_bitonic_varying

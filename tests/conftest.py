@@ -10,7 +10,7 @@ CHECKOUT = Path(__file__).resolve().parent.parent
 sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != CHECKOUT]
 os.environ["PYTHONSAFEPATH"] = "1"  # likewise in the processes that tests start
 
-from skbitonic import _kernels  # noqa: E402
+from skbitonic import _simd  # noqa: E402
 
 settings.register_profile(
     "quick",
@@ -34,8 +34,8 @@ def pytest_collection_modifyitems(config, items):
                 item.add_marker(pytest.mark.skip(reason="needs --slow"))
 
 
-@pytest.fixture(params=_kernels.INSTRUCTION_SETS)
+@pytest.fixture(params=_simd.INSTRUCTION_SETS)
 def instruction_set(request, monkeypatch):
     """Run the test once with each build of the kernels."""
-    monkeypatch.setattr(_kernels, "instruction_set", request.param)
+    monkeypatch.setattr(_simd, "instruction_set", request.param)
     return request.param

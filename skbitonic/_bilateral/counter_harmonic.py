@@ -1,16 +1,19 @@
 """Counter-harmonic filters: means that lean towards an extreme (Angulo 2013, sections 2 and 3)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from skbitonic._bilateral import kernels
 from skbitonic._bilateral.paragraphs import documented
 from skbitonic._bilateral.piloted import (
     DIMENSIONS,
     KERNELS,
-    MAX_WINDOW,
+    MAX_ELEMENT_PIXELS,
     check_pilot,
     check_reach,
     filter_channels,
@@ -27,7 +30,6 @@ from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.image import Image, check_image
 from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._core.workers import check_workers
-from skbitonic._kernels import bilateral_mean, counter_harmonic
 
 __all__ = ["counter_harmonic_bilateral", "counter_harmonic_mean", "counter_harmonic_nl_means"]
 
@@ -159,10 +161,10 @@ def counter_harmonic_bilateral(
     sigma_color = check_real("sigma_color", sigma_color, 0, above=True, infinite=True)
     kernel = check_choice("kernel", kernel, KERNELS)
     if win_size is None:
-        reach = max(2, math.ceil(3 * min(sigma_spatial, MAX_WINDOW)))
+        reach = max(2, math.ceil(3 * min(sigma_spatial, MAX_ELEMENT_PIXELS)))
         check_reach("sigma_spatial", sigma_spatial, reach, checked.ndim)
     else:
-        reach = _check_odd("win_size", win_size, MAX_WINDOW - 1) // 2
+        reach = _check_odd("win_size", win_size, MAX_ELEMENT_PIXELS - 1) // 2
         check_reach("win_size", win_size, reach, checked.ndim)
     steps = steps_within(checked.shape, reach)
     distance = np.linalg.norm(steps, axis=1) * min(_STRETCH[kernel] / sigma_spatial, _LARGEST)
@@ -230,13 +232,13 @@ def counter_harmonic_nl_means(
     [1.0, 1.0, 53.0, 1.0, 1.0, 54.0, 1.0, 1.0]
     """
     checked = check_image(image, channel_axis, ndim=DIMENSIONS)
-    reach = check_integer("patch_distance", patch_distance, 1, MAX_WINDOW // 2 - 1)
+    reach = check_integer("patch_distance", patch_distance, 1, MAX_ELEMENT_PIXELS // 2 - 1)
     check_reach("patch_distance", patch_distance, reach, checked.ndim)
     weights = _Weights(
         steps_within(checked.shape, reach),
         kernel=check_choice("kernel", kernel, KERNELS),
         scale=check_real("sigma_patch", sigma_patch, 0, above=True, infinite=True),
-        patch_size=_check_odd("patch_size", patch_size, counter_harmonic.MAX_PATCH_SIZE),
+        patch_size=_check_odd("patch_size", patch_size, kernels.MAX_PATCH_SIZE),
     )
     if len(weights.steps) * weights.patch_size ** (checked.ndim - 1) > _MAX_PATCH_ROWS:
         raise ValueError(
@@ -253,7 +255,7 @@ def _check_odd(name: str, value: int, high: int) -> int:
 
 
 def _steps_of(footprint: ArrayLike, image: Image) -> Indices:
-    members = check_footprint(footprint, image.ndim, MAX_WINDOW)
+    members = check_footprint(footprint, image.ndim, MAX_ELEMENT_PIXELS)
     steps = np.argwhere(members) - np.array(members.shape) // 2
     return steps[(np.abs(steps) < image.shape).all(axis=1)]
 
@@ -267,10 +269,11 @@ def _filter(
             f"image must not be negative unless order is 0 or infinite, got the value {lowest} "
             f"with order={order:g}; add an offset or clip it first"
         )
+    pilot_reach = weights.patch_size // 2 + (1 if weights.median else 0)
     return filter_channels(
         image,
         check_pilot(pilot, image),
-        int(np.abs(weights.steps).max(initial=0)) + weights.patch_size // 2 + weights.median,
+        int(np.abs(weights.steps).max(initial=0)) + pilot_reach,
         image.float_dtype,
         lambda block, guide: _weighted_mean(block, guide, order, weights, threads),
     )
@@ -297,7 +300,7 @@ def _weighted_mean(
     offsets, out = grid.offsets(weights.steps), np.empty_like(values)
     plain = order == 0 and weights.kernel == "gaussian" and weights.patch_size == 1
     if weights.kernel is None or math.isinf(order):
-        guide, kernel, scale = values, counter_harmonic.NO_KERNEL, 0.0
+        guide, kernel, scale = values, kernels.NO_KERNEL, 0.0
     else:
         outside = math.nan if plain else None
         if pilot is None and weights.median:
@@ -309,14 +312,22 @@ def _weighted_mean(
     if plain:
         # Weights that add up to less than 1 keep the sums in range.
         spatial = np.full(len(offsets), weights.spatial - math.log2(len(offsets)), np.float32)
-        for call in grid.batches(len(offsets)):
-            bilateral_mean.gaussian(values, guide, offsets, spatial, scale, out, *call)
+        for batch in grid.batches(len(offsets)):
+            kernels.gaussian_mean(values, guide, offsets, spatial, scale, out, *batch)
         return pixels_of(grid, out)
 
     patch_rows = grid.offsets(window_steps([half] * (block.ndim - 1) + [0])) - half
     spatial = np.full(len(weights.steps), weights.spatial, dtype)
-    window = offsets, spatial, patch_rows, weights.patch_size, kernel, scale
+    settings = {
+        "kernel": kernel,
+        "scale": scale,
+        "order": order,
+        "share": 1 / max(len(offsets), 1),
+        "patch_size": weights.patch_size,
+    }
     powers = _powers(grid, block, order, dtype)
-    for call in grid.batches(1 + len(spatial) * (1 + (len(patch_rows) + half) // 4)):
-        counter_harmonic.weighted_mean(values, powers, guide, *window, order, out, *call)
+    for batch in grid.batches(1 + len(spatial) * (1 + (len(patch_rows) + half) // 4)):
+        kernels.weighted_mean(
+            values, powers, guide, offsets, spatial, patch_rows, settings, out, *batch
+        )
     return pixels_of(grid, out)

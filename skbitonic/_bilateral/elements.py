@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from skbitonic._bilateral import kernels
 from skbitonic._bilateral.piloted import (
     KERNELS,
-    extended,
     grid_for,
     median_of,
     median_pilot,
@@ -19,7 +19,6 @@ from skbitonic._bilateral.piloted import (
     steps_within,
 )
 from skbitonic._core.types import Array, Doubles, Indices
-from skbitonic._kernels import bilateral
 
 _CAUCHY = math.e - 1  # the 1.718 of definition 4.1
 
@@ -126,9 +125,9 @@ class FlatElements:
         half = len(self.steps) // 2
         offsets, limits = self.grid.offsets(self.steps[:half]), self._limits[:half]
         out = np.empty_like(plane)
-        for call in self.grid.batches(len(self.steps)):
-            bilateral.flat_extreme(plane, self.pilot, offsets, limits, dilate, out, *call)
-        return extended(self.grid, out)
+        for batch in self.grid.batches(len(self.steps)):
+            kernels.flat_extreme(plane, self.pilot, offsets, limits, dilate, out, *batch)
+        return self.grid.extend(out)
 
     def median(self) -> Array:
         """Eq. (4.6), encoded."""
@@ -182,17 +181,15 @@ class StructuringFunctions:
         """The dilation or erosion of a plane. Both have their edges repeated."""
         grid, kernel = self.grid, self._settings.kernel
         stretch, unit = (math.sqrt(_CAUCHY), math.log(2)) if kernel == "cauchy" else (1, 1)
-        function = (
-            grid.offsets(self.steps),
-            (self._height * np.minimum(self._spatial, 1)).astype(self._dtype),
-            KERNELS.index(kernel),
-            reciprocal(stretch, self._settings.contrast, self._dtype),
-            self._height * unit,
-        )
-        out = np.empty_like(plane)
-        for call in grid.batches(len(self.steps)):
-            bilateral.shaped_extreme(plane, self.pilot, *function, dilate, out, *call)
-        return extended(grid, out)
+        offsets, out = grid.offsets(self.steps), np.empty_like(plane)
+        drops = (self._height * np.minimum(self._spatial, 1)).astype(self._dtype)
+        scale = reciprocal(stretch, self._settings.contrast, self._dtype)
+        number, height = KERNELS.index(kernel), self._height * unit
+        for batch in grid.batches(len(self.steps)):
+            kernels.shaped_extreme(
+                plane, self.pilot, offsets, drops, number, scale, height, dilate, out, *batch
+            )
+        return grid.extend(out)
 
     def at(self, own: Array, others: Array) -> Array:
         """The function's value at each step, given the pilot here and there."""

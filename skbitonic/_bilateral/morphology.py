@@ -1,5 +1,7 @@
 """Morphology with bilateral structuring elements and functions (Angulo 2013, section 4)."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from skbitonic._bilateral import kernels
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.image import Image, check_array, check_image
 from skbitonic._core.types import Array, Indices, Shape
 from skbitonic._engine.tiles import map_tiles
-from skbitonic._kernels import bilateral
-from skbitonic._kernels import pilot as pilot_kernel
 
-KERNELS = ("gaussian", "laplace", "cauchy")  # numbered as in falloff.pxd
+KERNELS = ("gaussian", "laplace", "cauchy")  # numbered as in kernels.pyx
 DIMENSIONS = (1, 2, 3)
 
 # At this size one group of medians takes about half a second, and no kernel call can be shorter.
-MAX_WINDOW = 1 << 19
+MAX_ELEMENT_PIXELS = 1 << 19
 
 # A bilateral opening of 512 x 512 floats took 9, 6 and 9 ms with tiles of 2^19, 2^17 and 2^15
 # pixels: small planes are reused by the allocator, while fresh ones cost page faults.
@@ -26,9 +25,9 @@ TILE_PIXELS = 1 << 17
 
 
 def check_reach(name: str, value: object, reach: int, ndim: int) -> int:
-    """`reach`, unless the argument that set it asks for more than MAX_WINDOW pixels."""
-    if (2 * reach + 1) ** ndim > MAX_WINDOW:
-        widest = (int(MAX_WINDOW ** (1 / ndim)) - 1) | 1
+    """`reach`, unless the argument that set it asks for more than MAX_ELEMENT_PIXELS pixels."""
+    if (2 * reach + 1) ** ndim > MAX_ELEMENT_PIXELS:
+        widest = (int(MAX_ELEMENT_PIXELS ** (1 / ndim)) - 1) | 1
         raise ValueError(
             f"{name} must give a window at most {widest} pixels wide in {ndim}-D, got {value!r}"
         )
@@ -58,26 +57,13 @@ def steps_within(shape: Shape, reach: int) -> Indices:
 def grid_for(shape: Shape, steps: Indices, workers: int, extra: int = 0) -> Grid:
     """A grid whose margin holds `steps`, `extra` more, and what a vector of bytes spills."""
     margin = np.abs(steps).max(axis=0, initial=1) + extra
-    margin[-1] += bilateral.WIDEST_VECTOR // 2
+    margin[-1] += kernels.WIDEST_VECTOR // 2
     return Grid(shape, margin.tolist(), workers)
 
 
 def plane_of(grid: Grid, block: Array, dtype: DTypeLike, outside: float | None = None) -> Array:
-    """`Grid.load` for one plane of any dtype."""
-    plane = grid.empty(1, dtype)[0]
-    pixels_of(grid, plane)[...] = block
-    return extended(grid, plane, outside)
-
-
-def extended(grid: Grid, plane: Array, outside: float | None = None) -> Array:
-    """`Grid.extend` for one plane of any dtype."""
-    inside = tuple(slice(m, m + n) for m, n in zip(grid.margin, grid.shape, strict=True))
-    for axis, span in enumerate(inside):
-        filled = (slice(None),) * (axis + 1) + inside[axis + 1 :]
-        lines = plane.reshape(grid.padded)[filled].swapaxes(0, axis)
-        lines[: span.start] = lines[span.start] if outside is None else outside
-        lines[span.stop :] = lines[span.stop - 1] if outside is None else outside
-    return plane
+    """`Grid.load` for one plane."""
+    return grid.load(block[np.newaxis], outside, dtype)[0]
 
 
 def pixels_of(grid: Grid, plane: Array) -> Array:
@@ -91,13 +77,9 @@ def median_of(
     """Per pixel, the median of the neighbours whose pilot is within their limit of its own."""
     # A median passes over its window about eight times, at a few cycles for a vector of values.
     visits = 2 * len(steps) * values.itemsize
-    workers = min(grid.workers_for(visits), len(grid.rows))
-    scratch = np.empty((workers, len(steps) * bilateral.WIDEST_VECTOR), np.uint8)
     offsets, out = grid.offsets(steps), np.empty_like(values)
-    for rows, width, _ in grid.batches(visits):
-        bilateral.flat_median(
-            values, pilot, inside, offsets, limits, scratch, out, rows, width, workers
-        )
+    for batch in grid.batches(visits):
+        kernels.flat_median(values, pilot, inside, offsets, limits, out, *batch)
     return out
 
 
@@ -105,12 +87,12 @@ def median_pilot(grid: Grid, values: Array, outside: float | None = None) -> Arr
     """The paper's f_rho for a plane with repeated edges: its median over 3 pixels on each axis."""
     if len(grid.shape) == 2:
         out = np.empty_like(values)
-        for call in grid.batches(2):
-            pilot_kernel.median_of_nine(values, grid.strides[0], out, *call)
+        for batch in grid.batches(2):
+            kernels.median_of_nine(values, grid.strides[0], out, *batch)
     else:
         steps, ones = window_steps([1] * len(grid.shape)), np.ones_like(values)
         out = median_of(grid, values, ones, ones, steps, np.ones(len(steps), values.dtype))
-    return extended(grid, out, outside)
+    return grid.extend(out, outside)
 
 
 def reciprocal(factor: float, scale: float, dtype: np.dtype[Any]) -> float:

@@ -1,12 +1,14 @@
 """Median X."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from skbitonic._bitonic.morphology import rank_adaptively
 from skbitonic._core.image import check_image
 from skbitonic._core.types import Array
 from skbitonic._engine.scaling import Output
-from skbitonic._noise.model import Sigma
+from skbitonic._noise.sigma import Sigma
 
 __all__ = ["denoise_adaptive_median"]
 

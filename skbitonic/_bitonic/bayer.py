@@ -1,5 +1,7 @@
 """The main denoiser on a RAW colour mosaic."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
@@ -11,19 +13,19 @@ from skbitonic._bitonic.settings import check_settings, make_plan
 from skbitonic._core.arguments import check_choice
 from skbitonic._core.image import check_array, check_image
 from skbitonic._core.progress import reporting
-from skbitonic._core.types import Array, Doubles, Shape
+from skbitonic._core.types import Array, Doubles
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline
 from skbitonic._engine.scaling import Output
-from skbitonic._noise.estimate import NoiseEstimate
-from skbitonic._noise.model import NoiseModel, Sigma, check_deviations, check_strength, model_noise
+from skbitonic._noise.model import NoiseModel, model_noise
 from skbitonic._noise.mosaic import check_mosaic_shape, join_sites, split_mosaic, split_sites
+from skbitonic._noise.sigma import Sigma, check_sigma, check_strength
 from skbitonic._noise.spectrum import BLOCK_SIDE
 
 __all__ = ["denoise_bayer"]
 
 # It gains 0.2 dB on mosaics of smooth photographs at 100 photons, and 0.7 dB on textured ones. It
-# about cancels _WARY_OF_COLOUR of the sliding DCT.
+# about cancels _RAISED_FOR_COLOUR of the sliding DCT.
 _ALIASED = 0.75
 
 
@@ -122,11 +124,13 @@ def denoise_bayer(
     settings = check_settings(2, radius, levels, percentile, refine, None)
     output, threads = Output.of(planes, preserve_range), check_workers(workers)
     white = check_choice("noise", noise, ("auto", "white")) == "white"
-    sigma, blacks = _site_sigma(sigma, whole.shape), _check_black_level(black_level)
+    told, blacks = check_sigma(sigma, whole, sites=4), _check_black_level(black_level)
+    if told.map is not None:
+        told = replace(told, map=split_sites(told.map[0]).mean(0, np.float64, keepdims=True))
     factor = check_strength(strength)
     with reporting(progress) as report:
         model = model_noise(
-            planes, sigma, data_range, white=white, factor=factor, mosaic=True, black_levels=blacks
+            planes, told, data_range, white=white, factor=factor, mosaic=True, black_levels=blacks
         )
         if model is None:
             report(1)
@@ -146,20 +150,6 @@ def _for_aliasing(model: NoiseModel) -> NoiseModel:
     variances = np.ones((len(model.spectrum.basis), BLOCK_SIDE, BLOCK_SIDE))
     variances[1:] = _ALIASED**2
     return replace(model, spectrum=replace(model.spectrum, variances=variances))
-
-
-def _site_sigma(sigma: Sigma, shape: Shape) -> Sigma:
-    if sigma is None or isinstance(sigma, NoiseEstimate):
-        return sigma
-    values = check_deviations(check_array("sigma", sigma))
-    if values.shape in ((), (4,)):
-        return values
-    if values.shape == shape:
-        return split_sites(values).mean(axis=0, dtype=np.float64)
-    raise ValueError(
-        f"sigma must be one value, one for each of the 4 sites, or a map of shape {shape}, got "
-        f"shape {values.shape}"
-    )
 
 
 def _check_black_level(black_level: ArrayLike | None) -> Doubles | None:

@@ -1,5 +1,7 @@
 """The main denoiser."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -14,7 +16,8 @@ from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline
 from skbitonic._engine.scaling import Output
-from skbitonic._noise.model import Sigma, check_strength, model_noise
+from skbitonic._noise.model import model_noise
+from skbitonic._noise.sigma import Sigma, check_sigma, check_strength
 
 __all__ = ["denoise_bitonic"]
 
@@ -130,9 +133,9 @@ def denoise_bitonic(
     settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing)
     output, threads = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
     kind = check_choice("noise", noise, ("auto", "white", "sensor"))
-    factor = check_strength(strength)
+    told, factor = check_sigma(sigma, checked), check_strength(strength)
     with reporting(progress) as report:
-        model = model_noise(checked, sigma, data_range, white=kind == "white", factor=factor)
+        model = model_noise(checked, told, data_range, white=kind == "white", factor=factor)
         if model is None:
             report(1)
             return np.expand_dims(pipeline.unfiltered(checked, output), checked.spare_axes)

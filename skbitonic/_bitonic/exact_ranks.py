@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skbitonic._bitonic.masks import Masks
+from skbitonic._bitonic.masks import AdaptiveMasks
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Array, Floats
 from skbitonic._engine.tiles import map_tiles
@@ -18,10 +18,12 @@ _BLOCK_SIDE = 256
 _SIGN = np.uint16(1 << 15)
 
 
-def rank_exactly(masks: Masks, values: Array, percentile: float, tops: Sequence[bool]) -> Array:
-    """Rank a 2-D block (channel, *shape) forward and then, if `tops` has two entries, in reverse.
+def rank_exactly(
+    masks: AdaptiveMasks, values: Array, percentile: float, from_tops: Sequence[bool]
+) -> Array:
+    """Rank a 2-D block (channel, *shape) forward and then, given two `from_tops`, in reverse.
 
-    Each entry of `tops` says whether that rank counts from the top. Absent pixels get any value.
+    Each of those says whether that rank counts from the top. Absent pixels get any value.
     """
 
     def stage(block: Array, guides: Floats, bounds: Floats) -> Array:
@@ -31,7 +33,7 @@ def rank_exactly(masks: Masks, values: Array, percentile: float, tops: Sequence[
         )
         codes = grid.empty(len(block), np.int16)
         tables = [_encode(*pair) for pair in zip(block, grid.view(codes), strict=True)]
-        for turn, from_top in enumerate(tops):
+        for turn, from_top in enumerate(from_tops):
             jobs = [(channel, 0, from_top) for channel in range(len(block))]
             codes = local.rank(codes, jobs, percentile, reverse=turn > 0)
         places = grid.view(codes).view(np.uint16) ^ _SIGN
@@ -40,7 +42,7 @@ def rank_exactly(masks: Masks, values: Array, percentile: float, tops: Sequence[
     inputs = values, masks.grid.view(masks.guides), masks.grid.view(masks.bounds)
     if values.dtype.itemsize <= 2 and values.dtype.kind != "f":
         return stage(*inputs)
-    reach = len(tops) * max(masks.radii)
+    reach = len(from_tops) * max(masks.radii)
     return map_tiles(stage, inputs, reach, align=1, side=_BLOCK_SIDE - 2 * reach)
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skbitonic._bitonic import kernels
 from skbitonic._core.gaussian import Gaussian, channel_mean
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.types import Array, Codes, Flags, Floats, Indices, Shape
-from skbitonic._kernels import masked_rank, thresholds
 from skbitonic._rank.robust import rank_of_percentile
-from skbitonic._structure.smoothing import ALPHA, gaussian_for, smooth_along
+from skbitonic._structure.smoothing import ALPHA, smooth_along, window_gaussian
 from skbitonic._structure.tensor import find_normals, normals_reach
 
 #: By the number of axes. A mask's size must fit a 16-bit count.
@@ -50,7 +50,7 @@ class MaskRule:
     @functools.cached_property
     def gaussian(self) -> Gaussian:
         """The Gaussian of the tensor and of all smoothing."""
-        return gaussian_for(self.radius, self.spacing, self.half_width)
+        return window_gaussian(self.radius, self.spacing, self.half_width)
 
     @functools.cached_property
     def margin(self) -> Shape:
@@ -84,7 +84,7 @@ class MaskRule:
 
 
 @dataclass(frozen=True)
-class Masks:
+class AdaptiveMasks:
     """A mask for every pixel of a grid, held as the images and thresholds that define it."""
 
     grid: Grid
@@ -112,7 +112,7 @@ class Masks:
         steps, rank_of_count = _window(self.radii, self.rounded, percentile)
         out = self.grid.empty(len(jobs), np.int16 if step is None else np.float32)
         for batch in self.grid.batches(len(steps) * (len(jobs) + 1)):
-            masked_rank.rank(
+            kernels.rank_over_masks(
                 codes,
                 origins,
                 np.array(jobs, np.intp),
@@ -142,7 +142,7 @@ def find_masks(
     rule: MaskRule,
     noise: Floats | None = None,
     absent: Flags | None = None,
-) -> tuple[Masks, Floats]:
+) -> tuple[AdaptiveMasks, Floats]:
     """The masks that all channels share, and the normals found on the way.
 
     `image` is finite. `noise` is a plane that scales the thresholds. Pixels marked in `absent`,
@@ -157,23 +157,23 @@ def find_masks(
     grid.extend(grey, np.nan)
 
     test_channels = rule.test_channels and len(image) > 1
-    bounds = grid.empty(2 + test_channels)
+    bounds = grid.empty(3 if test_channels else 2)
     offsets = grid.offsets(_window(rule.radii, rule.rounded, 0)[0]) if rule.adapt else None
     for batch in grid.batches(2 if offsets is None else len(offsets) // 4 + 2):
-        thresholds.bounds(guides, offsets, rule.constants(len(image)), noise, bounds, *batch)
+        kernels.mask_bounds(guides, offsets, rule.constants(len(image)), noise, bounds, *batch)
     channels = image if test_channels else None
-    return Masks(grid, rule.radii, rule.rounded, guides, bounds, channels), normals
+    return AdaptiveMasks(grid, rule.radii, rule.rounded, guides, bounds, channels), normals
 
 
 def opening_and_closing_errors(
-    masks: Masks, image: Floats, threshold: float, percentile: float
+    masks: AdaptiveMasks, image: Floats, threshold: float, percentile: float
 ) -> Floats:
     """Opening - image for each channel, then closing - image."""
     grid, count = masks.grid, len(image)
     step = threshold / _CODES_PER_THRESHOLD
     codes = grid.empty(count, np.int16)
     for batch in grid.batches(count):
-        masked_rank.encode(image, step, codes, *batch)
+        kernels.encode_wrapping(image, step, codes, *batch)
     forward = [(c, c, from_top) for from_top in (False, True) for c in range(count)]
     reverse = [(job, c, not from_top) for job, (c, _, from_top) in enumerate(forward)]
     ranked = masks.rank(codes, forward, percentile, origins=codes)

@@ -1,5 +1,7 @@
 """Morphology over the threshold-adapted masks of Bitonic X."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,14 +13,14 @@ from skbitonic._bitonic.exact_ranks import rank_exactly
 from skbitonic._bitonic.masks import MAX_RADIUS, automatic_radius, find_masks, first_rule
 from skbitonic._core.arguments import check_integer, check_real
 from skbitonic._core.grid import Grid
-from skbitonic._core.image import Image, check_array, check_image, off_pedestal
+from skbitonic._core.image import Image, check_image, off_pedestal
 from skbitonic._core.types import Array, Flags
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import steps
 from skbitonic._engine.missing import SPIKE_REACH, fill, fill_reach
 from skbitonic._engine.tiles import map_tiles
-from skbitonic._noise.estimate import NoiseEstimate
-from skbitonic._noise.model import Sigma, model_noise
+from skbitonic._noise.model import model_noise
+from skbitonic._noise.sigma import Sigma, check_sigma
 
 __all__ = ["adaptive_closing", "adaptive_opening"]
 
@@ -151,7 +153,7 @@ def rank_adaptively(
     sigma: Sigma,
     radius: int | None,
     percentile: float,
-    tops: Sequence[bool],
+    from_tops: Sequence[bool],
     data_range: float | None,
     workers: int | None,
 ) -> Array:
@@ -159,12 +161,14 @@ def rank_adaptively(
     if radius is not None:
         radius = check_integer("radius", radius, 1, MAX_RADIUS[2])
     percentile = check_real("percentile", percentile, 0, 50)
-    threads = check_workers(workers)
+    threads, told = check_workers(workers), check_sigma(sigma, image)
     guide = replace(image, channels=off_pedestal(image.channels, image.valid))
     if _near_overflow(image.channels):
         guide = replace(image, channels=image.channels * _SHRINK)
-        sigma, data_range = _shrunk(sigma, data_range)
-    noise = model_noise(guide, sigma, data_range)
+        told = told.times(_SHRINK)
+        if data_range is not None:
+            data_range = check_real("data_range", data_range, 0, above=True) * _SHRINK
+    noise = model_noise(guide, told, data_range)
     if noise is None:
         return image.copy()
     radius = radius or automatic_radius(noise.strength, 2, single_level=True)
@@ -177,7 +181,7 @@ def rank_adaptively(
         absent = None if missing is None else np.any(missing, axis=0)
         masks, _ = find_masks(grid, planes, rule, steps.load_noise(grid, noise_map), absent)
         values = pixels[channels]
-        ranked = rank_exactly(masks, values, percentile, tops)
+        ranked = rank_exactly(masks, values, percentile, from_tops)
         if absent is not None:
             np.copyto(ranked, values, where=absent)
         if noise_map is not None:
@@ -186,7 +190,7 @@ def rank_adaptively(
         result[channels] = ranked
         return result
 
-    reach = SPIKE_REACH + fill_reach(2) + rule.reach[0] + (len(tops) - 1) * radius
+    reach = SPIKE_REACH + fill_reach(2) + rule.reach[0] + (len(from_tops) - 1) * radius
     return map_tiles(stage, (image.channels, guide.channels, image.valid, noise.map), reach)
 
 
@@ -195,13 +199,3 @@ def _near_overflow(values: Array) -> bool:
         return False
     low, high = (x.reduce(values, axis=None, initial=0) for x in (np.fmin, np.fmax))
     return bool(max(-low, high) > sys.float_info.max * _SHRINK)
-
-
-def _shrunk(sigma: Sigma, data_range: float | None) -> tuple[Sigma, float | None]:
-    if isinstance(sigma, NoiseEstimate):
-        sigma = sigma.channel_sigma if len(sigma.channel_sigma) > 1 else sigma.sigma
-    if sigma is not None:
-        sigma = check_array("sigma", sigma) * np.float64(_SHRINK)
-    if data_range is not None:
-        data_range = check_real("data_range", data_range, 0, above=True) * _SHRINK
-    return sigma, data_range

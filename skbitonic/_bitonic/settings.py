@@ -28,10 +28,10 @@ DEFAULT_LEVELS = 5
 _SECOND_RADIUS = 3
 
 # In deviations, at every noise level.
-_PILOT_THRESHOLD = 3.7
+_DRAFT_THRESHOLD = 3.7
 
-# The pilot's smaller windows leave this much more noise to the coarse levels.
-_PILOT_LEFTOVER = 1.4
+# The draft's smaller windows leave this much more noise to the coarse levels.
+_DRAFT_LEFTOVER = 1.4
 
 # So does a ball, whose Gaussian weighs few of its many pixels.
 _VOLUME_LEFTOVER = 2.1
@@ -89,7 +89,7 @@ def make_plan(shape: Shape, noise: NoiseModel, settings: Settings, output: Outpu
         levels, refinements = _published_levels(shape, noise, settings), ()
     else:
         levels, refinements = (
-            _pilot_levels(shape, noise, settings),
+            _draft_levels(shape, noise, settings),
             _refinements(shape, noise, settings),
         )
     if any(noise.scarce) and isinstance(noise.scaling, CurvedScaling):
@@ -118,36 +118,46 @@ def _is_volume(settings: Settings) -> bool:
     return len(settings.spacing) == 3 and max(settings.spacing) < _SEPARATE_SLICES
 
 
+def _radius_growth(settings: Settings) -> int:
+    """A ball holds more pixels than a disc, and either holds fewer the more they are stretched."""
+    stretched = min(round(max(settings.spacing)) - 1, 2)
+    if _is_volume(settings):
+        return stretched - 1
+    separate_slices = len(settings.spacing) == 3
+    return 0 if separate_slices else stretched
+
+
 def _published_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
     radius = settings.radius or automatic_radius(
-        noise.strength, 2 + _is_volume(settings), settings.levels == 1
+        noise.strength, 3 if _is_volume(settings) else 2, settings.levels == 1
     )
     rule = first_rule(noise.strength, radius, settings.spacing)
     # With no refinement to follow, the masks must take in some of correlated noise's coarse part.
     rule = replace(rule, threshold=rule.threshold * math.sqrt(noise.spectrum.coarse))
     leftover = noise.spectrum.coarse
-    if _is_volume(settings):  # as for the pilot
+    if _is_volume(settings):  # as for the draft
         rule, leftover = replace(rule, adapt=False), leftover * _VOLUME_LEFTOVER
     return _levels(shape, rule, settings, leftover=leftover, second_passes=True)
 
 
-def _pilot_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
+def _draft_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
     """A cheaper MX that errs towards smoothness: refinement restores detail but keeps any noise."""
-    stretch, volume = max(settings.spacing), _is_volume(settings)
-    # A ball holds more pixels than a disc, but fewer the more its voxels are stretched.
-    growth = min(round(stretch) - 1, 2) - volume if volume or len(shape) == 2 else 0
+    volume, growth = _is_volume(settings), _radius_growth(settings)
     radius = settings.radius or round(4.6 + 5 * min(noise.strength, 0.7)) + growth
+    rank_radius = radius - 1
+    if volume:
+        rank_radius = radius // 2 if growth < 0 else (radius + 1) // 2
     # In a ball, noise alone spans the range that the local factor takes for detail.
     rule = MaskRule(
-        _PILOT_THRESHOLD,
+        _DRAFT_THRESHOLD,
         radius,
         settings.spacing,
         adapt=not volume,
-        rank_radius=max((radius + (growth >= 0)) // 2 if volume else radius - 1, 1),
+        rank_radius=max(rank_radius, 1),
         half_width=max(radius - 1, 1),
     )
     # Correlated noise that the masks took for detail is left as well, hence the power above 1.
-    leftover = _PILOT_LEFTOVER * _VOLUME_LEFTOVER**volume * noise.spectrum.coarse**1.4
+    leftover = _DRAFT_LEFTOVER * (_VOLUME_LEFTOVER if volume else 1) * noise.spectrum.coarse**1.4
     return _levels(shape, rule, settings, leftover=leftover, second_passes=False)
 
 

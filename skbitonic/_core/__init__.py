@@ -1,1 +1,5 @@
 """What all filters share."""
+
+from skbitonic._simd import Kernels
+
+kernels = Kernels(__name__)

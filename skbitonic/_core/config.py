@@ -1,6 +1,8 @@
 """A report of the build."""
 
-from skbitonic import _kernels
+from __future__ import annotations
+
+from skbitonic import _simd
 from skbitonic._core.workers import default_workers
 
 
@@ -16,8 +18,8 @@ def show_config() -> None:
     instruction set: ...
     default workers: ...
     """
-    print(f"skbitonic {_kernels.VERSION}")
-    print(f"OpenMP: {'yes' if _kernels.OPENMP else 'no'}")
-    available = ", ".join(_kernels.INSTRUCTION_SETS)
-    print(f"instruction set: {_kernels.instruction_set} (available: {available})")
+    print(f"skbitonic {_simd.VERSION}")
+    print(f"OpenMP: {'yes' if _simd.OPENMP else 'no'}")
+    available = ", ".join(_simd.INSTRUCTION_SETS)
+    print(f"instruction set: {_simd.instruction_set} (available: {available})")
     print(f"default workers: {default_workers()}")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skbitonic._core import kernels
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.types import Array, Floats, Indices, Shape
-from skbitonic._kernels import linear
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def blur(grid: Grid, planes: Floats, gaussian: Gaussian) -> Floats:
         offsets = np.arange(-radius, radius + 1, dtype=np.intp) * grid.strides[axis]
         source, planes = grid.extend(planes), grid.empty(len(planes))
         for batch in grid.batches(len(offsets) * len(planes) // 2 + 1):
-            linear.correlate(source, offsets, gaussian.taps(axis), planes, *batch)
+            kernels.correlate(source, offsets, gaussian.taps(axis), planes, *batch)
     return planes
 
 
@@ -55,7 +55,7 @@ def mix(grid: Grid, planes: Floats, matrix: Array, out: Floats | None = None) ->
     """`matrix @ planes` at each pixel."""
     out = grid.empty(len(matrix)) if out is None else out
     for batch in grid.batches(matrix.size // 8 + 1):
-        linear.mix(planes, np.ascontiguousarray(matrix, np.float32), out, *batch)
+        kernels.mix(planes, np.ascontiguousarray(matrix, np.float32), out, *batch)
     return out
 
 

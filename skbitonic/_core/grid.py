@@ -12,19 +12,18 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from skbitonic._core.types import Array, Floats, Indices, Region, Shape
-from skbitonic._kernels import layout
+from skbitonic._core.borders import fill_borders
+from skbitonic._core.types import Array, Indices, Region, Shape
+from skbitonic._core.workers import affordable, workers_worth
 
 # Kernels write whole vectors, so up to this many values less one spill past the end of a row.
 ROW_MULTIPLE = 16
 
-# Python sees Ctrl-C only between kernel calls. This many pixel-neighbour visits take the slowest
-# window kernel under 0.2 s.
-_VISITS_PER_CALL = 1 << 26
-_VISITS_PER_PIECE = 1 << 22
+# One pixel's visit to one neighbour, in a slow window kernel
+_NANOSECONDS_PER_VISIT = 1.5
 
-# Waking a thread costs about as much as this many visits.
-_VISITS_PER_WORKER = 1 << 14
+# A call must have room for this many rows, and a row longer than the second figure is cut.
+_ROWS_PER_CALL, _LONGEST_ROW = 16, 1 << 14
 
 
 @functools.cache
@@ -39,7 +38,7 @@ def let_malloc_keep_planes() -> None:
 
 
 @functools.lru_cache(maxsize=32)
-def _lay_out(shape: Shape, margin: Shape) -> tuple[Shape, Indices, Indices, Region, Indices]:
+def _lay_out(shape: Shape, margin: Shape) -> tuple[Shape, Indices, Indices, Region]:
     lengths = (*shape[:-1], -(-shape[-1] // ROW_MULTIPLE) * ROW_MULTIPLE)
     padded = tuple(n + 2 * m for n, m in zip(lengths, margin, strict=True))
     strides = np.array([math.prod(padded[axis + 1 :]) for axis in range(len(shape))], np.intp)
@@ -47,8 +46,7 @@ def _lay_out(shape: Shape, margin: Shape) -> tuple[Shape, Indices, Indices, Regi
     rows = np.array([margin[-1]], np.intp)
     for part, stride in zip(inside[:-1], strides, strict=False):
         rows = np.add.outer(rows, np.arange(part.start, part.stop) * stride).ravel()
-    geometry = np.array([shape, margin, padded], np.intp)
-    return padded, strides, rows, (slice(None), *inside), geometry
+    return padded, strides, rows, (slice(None), *inside)
 
 
 class Grid:
@@ -61,9 +59,8 @@ class Grid:
         self.workers = workers
         self.width = shape[-1]
         #: `rows` holds the position of the first pixel of each row.
-        self.padded, self.strides, self.rows, self._inside, self._geometry = _lay_out(
-            shape, self.margin
-        )
+        self.padded, self.strides, self.rows, self._inside = _lay_out(shape, self.margin)
+        self._corner = (0, *(-length for length in self.margin))
         self.size = math.prod(self.padded)
 
     def empty(self, count: int, dtype: DTypeLike = np.float32) -> Array:
@@ -74,20 +71,27 @@ class Grid:
         """The pixels of `planes`, shaped (plane, *shape)."""
         return planes.reshape(len(planes), *self.padded)[self._inside]
 
-    def load(self, block: Array, outside: float | None = None) -> Floats:
+    def load(
+        self, block: Array, outside: float | None = None, dtype: DTypeLike = np.float32
+    ) -> Array:
         """Planes that hold `block`, shaped (plane, *shape), with margins as in `extend`."""
-        planes = self.empty(len(block))
+        planes = self.empty(len(block), dtype)
         self.view(planes)[...] = block
         return self.extend(planes, outside)
 
     def extend(self, planes: Array, outside: float | None = None) -> Array:
         """Fill the margins in place: with `outside`, or for None with the nearest pixel."""
-        layout.extend(planes, self._geometry, outside is None, outside or 0)
-        return planes
+        return self._fill_margins(
+            planes, "nearest" if outside is None else "constant", outside or 0
+        )
 
     def mirror(self, planes: Array) -> Array:
         """Fill the margins in place with the image's reflection, edge pixel included."""
-        layout.extend(planes, self._geometry, 2, 0)
+        return self._fill_margins(planes, "reflect", 0)
+
+    def _fill_margins(self, planes: Array, mode: str, outside: float) -> Array:
+        block = planes.reshape(-1, *self.padded)
+        fill_borders(block[self._inside], self._corner, block, (mode,) * block.ndim, outside)
         return planes
 
     def offsets(self, steps: Indices) -> Indices:
@@ -97,27 +101,25 @@ class Grid:
     def workers_for(self, visits: int) -> int:
         """The threads worth starting for a kernel that visits so many values per pixel."""
         total = len(self.rows) * self.width * visits
-        return max(1, min(self.workers, total // _VISITS_PER_WORKER))
+        return workers_worth(total * _NANOSECONDS_PER_VISIT, self.workers)
 
     def batches(self, visits: int) -> list[tuple[Indices, int, int]]:
         """The (rows, width, workers) that every window kernel takes last, once per call.
 
         Long rows are cut into pieces, so that a signal gets threads and Ctrl-C too.
         """
-        workers = self.workers_for(visits)
-        parts = [(self.rows, self.width)]
-        if len(self.rows) * self.width * visits <= _VISITS_PER_PIECE and len(self.rows) >= workers:
+        workers, pixels = self.workers_for(visits), affordable(visits * _NANOSECONDS_PER_VISIT)
+        if len(self.rows) * self.width <= pixels // _ROWS_PER_CALL and len(self.rows) >= workers:
             return [(self.rows, self.width, workers)]
-        piece = (
-            max(1, min(_VISITS_PER_PIECE // max(visits, 1), 1 << 14) // ROW_MULTIPLE) * ROW_MULTIPLE
-        )
+        parts = [(self.rows, self.width)]
+        piece = max(1, min(pixels // _ROWS_PER_CALL, _LONGEST_ROW) // ROW_MULTIPLE) * ROW_MULTIPLE
         if self.width > piece:
             whole = self.width - self.width % piece
             starts = np.add.outer(self.rows, np.arange(0, whole, piece)).ravel()
             parts = [(starts, piece), (self.rows + whole, self.width - whole)]
         batches = []
         for rows, width in parts:
-            count = workers * max(1, _VISITS_PER_CALL // max(1, width * visits))
+            count = workers * max(1, pixels // max(1, width))
             for start in range(0, len(rows) if width else 0, count):
                 batches.append((rows[start : start + count], width, workers))
         return batches

@@ -178,7 +178,7 @@ def off_pedestal(values: Array, valid: Flags | None) -> Array:
 def _check_axes(
     name: str, shape: Shape, channel_axis: int | None, ndim: Collection[int] | None
 ) -> None:
-    spatial = len(shape) - (channel_axis is not None)
+    spatial = len(shape) if channel_axis is None else len(shape) - 1
     if spatial == 0 or (ndim is not None and spatial not in ndim):
         allowed = "at least 1" if ndim is None else " or ".join(map(str, sorted(ndim)))
         hint = "; for a colour image, name its channel_axis" if channel_axis is None else ""

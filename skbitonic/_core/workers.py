@@ -1,14 +1,20 @@
-"""How many threads a call may use."""
+"""How many threads a call may use, and how much work one kernel call may take on."""
 
 import functools
 import math
 import os
 from pathlib import Path
 
-from skbitonic import _kernels
+from skbitonic import _simd
 from skbitonic._core.arguments import check_integer
 
 MAX_WORKERS = 1024
+
+# Python sees Ctrl-C only between kernel calls. The costs that are held against this are estimates.
+_NANOSECONDS_PER_CALL = 100e6
+
+# Enough work to outweigh the waking of a thread
+_NANOSECONDS_PER_WORKER = 25e3
 
 # GNU OpenMP's threads do not survive a fork, and a child that waits for them hangs. Any library in
 # the parent may have started them, so every forked child runs serially.
@@ -58,7 +64,7 @@ def default_workers() -> int:
     if _forked:
         return 1
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(cpus or 1, cpu_quota(), _kernels.thread_limit()))
+    return math.ceil(min(cpus or 1, cpu_quota(), _simd.thread_limit()))
 
 
 def check_workers(workers: int | None, lazy: bool = False) -> int:
@@ -73,4 +79,14 @@ def check_workers(workers: int | None, lazy: bool = False) -> int:
         raise ValueError("workers must be None, positive, or negative to count back, got 0")
     if count < 0:
         return max(1, default_workers() + 1 + count)
-    return count if _kernels.OPENMP and not _forked else 1
+    return count if _simd.OPENMP and not _forked else 1
+
+
+def workers_worth(nanoseconds: float, workers: int) -> int:
+    """How many of the `workers` to start for work that would take one of them so long."""
+    return max(1, min(workers, int(nanoseconds / _NANOSECONDS_PER_WORKER)))
+
+
+def affordable(nanoseconds: float) -> int:
+    """How many items of this cost one thread may take on in a kernel call; at least 1."""
+    return max(1, int(_NANOSECONDS_PER_CALL / max(nanoseconds, 1e-3)))

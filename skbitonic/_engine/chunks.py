@@ -15,7 +15,7 @@ from dask.optimization import cull
 from numpy.typing import DTypeLike
 
 from skbitonic._core.types import Array, Region, Shape
-from skbitonic._engine.tiles import Stage, halo_for
+from skbitonic._engine.tiles import Stage, cut, halo_for, shape_of, shrunk
 
 Lazy = Any  # a dask array
 
@@ -55,44 +55,34 @@ def map_chunks(
     full = first.shape[1:]
     halo = halo_for(reach, len(full), align)
     least, most = _HALOS_PER_TILE.get(len(full), 3), _LONGEST_TILE.get(len(full), 256)
-    axes = [
-        _cut(length, min(max(sides), most), least * h, align)
+    edges = [
+        _edges(length, min(max(sides), most), least * h, align)
         for length, sides, h in zip(full, first.chunks[1:], halo, strict=True)
     ]
     sources = [_Source(given) for given in inputs]
     name = "denoise-" + dask.base.tokenize(stage, [vars(given) for given in inputs], reach, shrink)
     layer = {}
-    for index in np.ndindex(*map(len, axes)):
-        tile = tuple(axis[i] for axis, i in zip(axes, index, strict=True))
-        sides = zip(tile, halo, full, strict=True)
-        block = tuple(slice(max(t.start - h, 0), min(t.stop + h, n)) for t, h, n in sides)
-        inner = [
-            slice(t.start - b.start, t.stop - b.start) for t, b in zip(tile, block, strict=True)
-        ]
-        readers, keys = zip(*(source.reader(block) for source in sources), strict=True)
-        layer[name, 0, *index] = (_Task(stage, readers, _shrunk(inner, shrink)), *keys)
+    indices = np.ndindex(*(len(axis) - 1 for axis in edges))
+    for index, piece in zip(indices, cut(edges, halo), strict=True):
+        readers, keys = zip(*(source.reader(piece.block) for source in sources), strict=True)
+        layer[name, 0, *index] = (_Task(stage, readers, shrunk(piece.inner, shrink)), *keys)
 
     shared = [source.array for source in sources if source.shared]
     factors = shrink or (1,) * len(full)
     chunks = [
-        tuple(-(-(part.stop - part.start) // factor) for part in axis)
-        for axis, factor in zip(axes, factors, strict=True)
+        tuple(-(-(stop - start) // factor) for start, stop in itertools.pairwise(axis))
+        for axis, factor in zip(edges, factors, strict=True)
     ]
     graph = HighLevelGraph.from_collections(name, layer, shared)
     return da.Array(graph, name, ((planes,), *chunks), meta=np.empty((0,) * first.ndim, dtype))
 
 
-def _cut(length: int, chunk: int, least: int, align: int) -> list[slice]:
-    """Equal, aligned tiles of one axis. The last takes in any stub."""
+def _edges(length: int, chunk: int, least: int, align: int) -> list[int]:
+    """Of equal, aligned tiles of one axis. The last takes in any stub."""
     side = chunk * -(-least // chunk)
     side += -side % align
     starts = [side * i for i in range(max((length + side // 2) // side, 1))]
-    return list(map(slice, starts, [*starts[1:], length]))
-
-
-def _shrunk(region: Sequence[slice], shrink: Shape | None) -> Region:
-    factors = zip(region, shrink or (1,) * len(region), strict=True)
-    return tuple(slice(part.start // f, -(-part.stop // f)) for part, f in factors)
+    return [*starts, length]
 
 
 @dataclass(frozen=True)
@@ -128,7 +118,7 @@ class _Source:
         """What gives a task its block, and the keys of the chunks that the task must wait for."""
         if self.array is None:
             return None, []
-        region = (slice(0, len(self.array)), *_shrunk(block, self.shrink))
+        region = (slice(0, len(self.array)), *shrunk(block, self.shrink))
         if not isinstance(self.array, da.Array):
             return self.array[region], []
         pieces = []
@@ -137,8 +127,8 @@ class _Source:
             pieces.append(((self.array.name, *index), part, place))
         keys = [key for key, _, _ in pieces]
         graph = None if self.graph is None else cull(self.graph, keys)[0]
-        shape = tuple(part.stop - part.start for part in region)
-        return _Reader(shape, self.array.dtype, pieces, graph), keys if self.shared else []
+        reader = _Reader(shape_of(region), self.array.dtype, pieces, graph)
+        return reader, keys if self.shared else []
 
 
 def _on_cluster(array: Lazy) -> bool:

@@ -74,7 +74,7 @@ class Run:
         """
         level, filtered, reach = self.level, None, self._reach_last()
         if self.count > 1:
-            later = (level.second is not None) + len(self.plan.refinements)
+            later = len(self.plan.refinements) + (0 if level.second is None else 1)
             first, below, progress = progress.split(1, 0.4, 0.1 + later)
             filtered = self._first_pass(values, valid, noise, workers, first)
             coarse = self._descend(filtered, workers)
@@ -125,7 +125,9 @@ class Run:
         return steps.reach_of(self.ndim, self.level.second, *refinements, extra=pyramid.REACH)
 
     def _scaled(self, lengths: Shape) -> Shape:
-        return tuple(n * (1 + half) for n, half in zip(lengths, self.level.halved, strict=True))
+        return tuple(
+            2 * n if half else n for n, half in zip(lengths, self.level.halved, strict=True)
+        )
 
 
 def _add(*reaches: Shape) -> Shape:

@@ -4,8 +4,8 @@ import numpy as np
 
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.types import Doubles, Flags, Floats
+from skbitonic._engine import kernels
 from skbitonic._engine.scaling import Scaling
-from skbitonic._kernels import fill as kernel
 
 #: How far `hide_spikes` reads.
 SPIKE_REACH = 2
@@ -33,7 +33,7 @@ def fill(grid: Grid, planes: Floats, depths: float = 0.0) -> tuple[Floats, Flags
     for _ in range(fill_reach(len(grid.shape))):
         grid.extend(planes, np.nan)
         for batch in grid.batches(len(planes)):
-            kernel.grow(planes, offsets, grown, *batch)
+            kernels.grow_into_holes(planes, offsets, grown, *batch)
         planes, grown, spare = grown, spare, grown
         if not np.isnan(grid.view(planes).min()):
             return planes, missing

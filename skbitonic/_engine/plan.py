@@ -36,7 +36,7 @@ class Step(Local, Protocol):
 class Refinement(Local, Protocol):
     """A second look at the noisy image, guided by an earlier result."""
 
-    def __call__(self, grid: Grid, noisy: Floats, pilot: Floats, noise: Floats | None) -> Floats:
+    def __call__(self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None) -> Floats:
         """New planes from two sets of finite ones, of which only the margins may be changed.
 
         At a missing pixel, both sets hold the same stand-in.

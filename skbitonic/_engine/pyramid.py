@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skbitonic._core.types import Array, Floats, Shape
-from skbitonic._kernels import resample
+from skbitonic._engine import kernels
 
 #: How far restriction and prolongation reach, in pixels of the finer level.
 REACH = 4
@@ -36,7 +36,7 @@ def halvings(
         halved = tuple(can and size < 1.5 * finest for size, can in zip(spacing, long, strict=True))
         found.append((spacing, halved))
         shape = coarser_shape(shape, halved)
-        sizes = [size * (1 + half) for size, half in zip(spacing, halved, strict=True)]
+        sizes = [2 * size if half else size for size, half in zip(spacing, halved, strict=True)]
         # An axis too short to halve keeps its window in pixels, which already spans it.
         spacing = tuple(max(size / (finest * 2), 1.0) for size in sizes)
     return [*found, (spacing, ())]
@@ -45,13 +45,13 @@ def halvings(
 def restrict(fine: Floats, workers: int, halved: Sequence[bool] | None = None) -> Floats:
     """The next level down: [-1 0 9 16 9 0 -1] / 32 along each axis, at the even samples."""
     coarse = np.zeros((len(fine), *coarser_shape(fine.shape[1:], halved)), np.float32)
-    resample.add_resampled(as_volumes(fine), as_volumes(coarse), workers)
+    kernels.add_resampled(as_volumes(fine), as_volumes(coarse), workers)
     return coarse
 
 
 def add_prolonged(coarse: Floats, fine: Floats, workers: int) -> None:
     """Interpolate `coarse` to the shape of `fine`, the next level up, and add it in place."""
-    resample.add_resampled(as_volumes(coarse), as_volumes(fine), workers)
+    kernels.add_resampled(as_volumes(coarse), as_volumes(fine), workers)
 
 
 def as_volumes(array: Array) -> Array:

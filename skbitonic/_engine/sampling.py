@@ -230,10 +230,9 @@ def _spread_windows(shape: Shape, window: Sequence[int], wanted: int) -> list[In
     return indices
 
 
-def spread_pixels(shape: Shape, spacing: int) -> tuple[Indices, ...]:
-    """The index of one pixel in every `spacing` or so, from all columns alike."""
-    step = next(n for n in itertools.count(max(spacing, 1)) if math.gcd(n, shape[-1]) == 1)
-    return np.unravel_index(np.arange(0, math.prod(shape), step), shape)
+def even_step(least: int, width: int) -> int:
+    """A step through a flattened image, for a sample of single pixels from all columns alike."""
+    return next(step for step in itertools.count(max(least, 1)) if math.gcd(step, width) == 1)
 
 
 def _share_out(most: list[int], wanted: int) -> list[int]:

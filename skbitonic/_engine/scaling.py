@@ -8,9 +8,8 @@ import numpy as np
 
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices
+from skbitonic._engine import kernels
 from skbitonic._engine.pyramid import as_volumes
-from skbitonic._kernels import convert
-from skbitonic._kernels import curve as curve_kernel
 
 _KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
 
@@ -34,7 +33,7 @@ class Scaling:
         if out is None:
             out = np.empty((len(self.channels), *block.shape[1:]), np.float32)
         pixels = as_volumes(readable(block))
-        convert.to_work(pixels, self.channels, self.offsets, self.units, as_volumes(out), workers)
+        kernels.to_work(pixels, self.channels, self.offsets, self.units, as_volumes(out), workers)
         if valid is not None:
             np.copyto(out, np.nan, where=~valid[self.channels])
         return out
@@ -44,7 +43,7 @@ class Scaling:
         out = output.empty(block.shape)
         for channel in sorted(set(range(len(block))).difference(self.channels.tolist())):
             output.copy(block[channel], out[channel])
-        convert.from_work(
+        kernels.from_work(
             as_volumes(readable(block)),
             self.channels,
             self.offsets,
@@ -78,7 +77,7 @@ class Bend:
 
     def apply(self, values: Floats, workers: int) -> None:
         """Bend (slice, row, column) in place."""
-        curve_kernel.bend(values, self.pieces, workers)
+        kernels.bend(values, self.pieces, workers)
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ class Curve:
     def apply(self, values: Floats, workers: int) -> None:
         """Curve (slice, row, column) in place."""
         if self.slope and values.size:
-            curve_kernel.stabilise(values, self.slope, self.least, workers)
+            kernels.stabilise(values, self.slope, self.least, workers)
         if self.bend is not None:
             self.bend.apply(values, workers)
 
@@ -121,7 +120,7 @@ class Curve:
         if self.bend is not None:
             self.bend.inverse.apply(values, workers)
         table = self.bias, self.start, self.density
-        curve_kernel.restore(values, self.slope, self.least**0.5, *table, workers)
+        kernels.undo_curve(values, self.slope, self.least**0.5, *table, workers)
 
 
 @dataclass(frozen=True)

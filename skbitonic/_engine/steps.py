@@ -107,11 +107,11 @@ def finish(
 
     for refinement in plan.refinements:
         assert noisy is not None
-        pilot, missing = fill(grid, result)
+        draft, missing = fill(grid, result)
         if missing is not None:
-            np.copyto(grid.view(noisy), grid.view(pilot), where=missing)
-        result = _restore(grid, refinement(grid, noisy, pilot, noise_plane), missing)
-        del pilot
+            np.copyto(grid.view(noisy), grid.view(draft), where=missing)
+        result = _restore(grid, refinement(grid, noisy, draft, noise_plane), missing)
+        del draft
     if noise is not None:
         np.copyto(grid.view(result), np.nan, where=np.equal(noise, 0))
     return plan.scaling.from_work(pixels, grid.view(result), plan.output, workers)

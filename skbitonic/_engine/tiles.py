@@ -1,12 +1,14 @@
-"""Run a stage over an image tile by tile, with the result it would give on the whole.
+"""The one way to cut an image, and running a stage over the pieces as if over the whole.
 
-Arrays are (plane, *shape). One that comes from the next pyramid level down has half the length,
-rounded up, on some axes.
+A *tile* is a part of the result, and its *block* is what must be read for it: the tile and a halo.
+Arrays are (plane, *shape). One from the next pyramid level down has half the length, rounded up, on
+some axes.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,81 @@ TILE_VALUES = 3 << 19
 
 # A volume's halo would treble the work on tiles of that size. On these it doubles it.
 _VOLUME_FACTOR = 4
+
+
+class Piece(NamedTuple):
+    """Where a tile and its block lie in the image, and where the one lies in the other."""
+
+    tile: Region
+    block: Region
+    inner: Region
+
+
+def cut(edges: Sequence[Sequence[int]], halo: Shape | None = None) -> Iterator[Piece]:
+    """The pieces between the `edges` along each axis, in C order. Halos end at the outer edges."""
+    axes = []
+    for cuts, depth in zip(edges, halo or (0,) * len(edges), strict=True):
+        parts = []
+        for start, stop in itertools.pairwise(cuts):
+            block = slice(max(start - depth, cuts[0]), min(stop + depth, cuts[-1]))
+            parts.append(
+                (slice(start, stop), block, slice(start - block.start, stop - block.start))
+            )
+        axes.append(parts)
+    return (Piece(*zip(*parts, strict=True)) for parts in itertools.product(*axes))
+
+
+def even_edges(region: Region, sides: Shape) -> list[list[int]]:
+    """The edges of tiles that fill a region. The last along an axis may be shorter."""
+    pairs = zip(region, sides, strict=True)
+    return [[*range(part.start, part.stop, side), part.stop] for part, side in pairs]
+
+
+def tile_shape(shape: Shape, waste: Shape, unit: Shape, pixels: int, shortest: int = 0) -> Shape:
+    """A shape of at most `pixels`, in multiples of `unit`, that cuts `shape` into equal tiles.
+
+    A cut across an axis costs as much as its `waste` in further layers of pixels. No side is cut
+    that is at most `shortest` times that long, so the result may have more pixels after all.
+    """
+    counts = [1] * len(shape)
+    sides = [-(-length // step) * step for length, step in zip(shape, unit, strict=True)]
+    while math.prod(sides) > pixels:
+        axes = zip(sides, waste, unit, strict=True)
+        room = [side / (cost or 0.1) if side > step else 0 for side, cost, step in axes]
+        axis = room.index(max(room))
+        if room[axis] <= shortest:
+            break
+        counts[axis] += 1 + counts[axis] // 32
+        sides[axis] = -(-shape[axis] // (counts[axis] * unit[axis])) * unit[axis]
+    return tuple(sides)
+
+
+def shape_for_halo(shape: Shape, halo: Shape, align: int, pixels: int) -> Shape:
+    """`tile_shape`, but not where the halo would more than double the work."""
+    waste = tuple(max(depth, align) for depth in halo)
+    return tile_shape(shape, waste, (align,) * len(shape), pixels, shortest=4)
+
+
+def halo_for(reach: int | Sequence[int], ndim: int, align: int) -> Shape:
+    """`reach` for each axis, rounded up to a multiple of `align`."""
+    reaches = (reach,) * ndim if isinstance(reach, int) else reach
+    return tuple(-(-r // align) * align for r in reaches)
+
+
+def whole(shape: Shape) -> Region:
+    """The region of all the pixels."""
+    return tuple(slice(0, length) for length in shape)
+
+
+def shape_of(region: Region) -> Shape:
+    """The lengths of a region's sides."""
+    return tuple(side.stop - side.start for side in region)
+
+
+def shrunk(region: Region, factors: Sequence[int] | None) -> Region:
+    """The same region in an array that is so many times smaller along each axis."""
+    pairs = zip(region, factors or (1,) * len(region), strict=True)
+    return tuple(slice(part.start // factor, -(-part.stop // factor)) for part, factor in pairs)
 
 
 def map_tiles(
@@ -48,74 +125,25 @@ def map_tiles(
     shape = full if shape is None else shape
     pixels = (values or TILE_VALUES * (_VOLUME_FACTOR if len(full) > 2 else 1)) // max(count, 1)
     halo = halo_for(reach, len(full), align)
-    sides = (side,) * len(full) if side else tile_shape(full, halo, align, pixels)
-    if all(side >= length for side, length in zip(sides, full, strict=True)):
-        whole = stage(*inputs)
-        if report is not None:
-            report(1)
-        return whole
-    tiles = list(_tiles(full, sides, halo))
+    sides = (side,) * len(full) if side else shape_for_halo(full, halo, align, pixels)
+    report = report or (lambda _: None)
+    if 0 in full or all(side >= length for side, length in zip(sides, full, strict=True)):
+        result = stage(*inputs)
+        report(1)
+        return result
+
+    def index(region: Region, lengths: Shape) -> Region:
+        factors = [1 if mine == theirs else 2 for mine, theirs in zip(lengths, full, strict=True)]
+        return slice(None), *shrunk(region, factors)
+
+    pieces = list(cut(even_edges(whole(full), sides), halo))
     out = None
-    for done, (tile, block) in enumerate(tiles, 1):
-        result = stage(
-            *(None if x is None else x[_scaled(block, full, x.shape[1:])] for x in inputs)
-        )
+    for done, (tile, block, inner) in enumerate(pieces, 1):
+        result = stage(*(None if x is None else x[index(block, x.shape[1:])] for x in inputs))
         if out is None:
             out = np.empty_like(result, shape=(len(result), *shape))
-        out[_scaled(tile, full, shape)] = result[_without_halo(tile, block, full, shape)]
+        out[index(tile, shape)] = result[index(inner, shape)]
         del result
-        if report is not None:
-            report(done / len(tiles))
+        report(done / len(pieces))
     assert out is not None
     return out
-
-
-def halo_for(reach: int | Sequence[int], ndim: int, align: int) -> Shape:
-    """`reach` for each axis, rounded up to a multiple of `align`."""
-    reaches = (reach,) * ndim if isinstance(reach, int) else reach
-    return tuple(-(-r // align) * align for r in reaches)
-
-
-def _without_halo(tile: Region, block: Region, full: Shape, shape: Shape) -> Region:
-    """The index of a tile within the result for its block."""
-    inner = (slice(t.start - b.start, t.stop - b.start) for t, b in zip(tile, block, strict=True))
-    return _scaled(tuple(inner), full, shape)
-
-
-def _scaled(region: Region, full: Shape, shape: Shape) -> Region:
-    """The index, planes included, of a region of `full` in an array that may be a level down."""
-    return (
-        slice(None),
-        *(
-            part if length == whole else slice(part.start // 2, (part.stop + 1) // 2)
-            for part, whole, length in zip(region, full, shape, strict=True)
-        ),
-    )
-
-
-def tile_shape(shape: Shape, halo: Shape, align: int, pixels: int) -> Shape:
-    """A shape of about `pixels` at most that cuts `shape` into tiles of nearly equal size."""
-    counts = [1] * len(shape)
-    sides = list(shape)
-    while math.prod(sides) > pixels:
-        # Cut where the halo adds least, but not where it would more than double the work.
-        room = [side / max(h, align) for side, h in zip(sides, halo, strict=True)]
-        axis = room.index(max(room))
-        if room[axis] <= 4:
-            break
-        counts[axis] += 1
-        sides[axis] = -(-shape[axis] // (counts[axis] * align)) * align
-    return tuple(sides)
-
-
-def _tiles(shape: Shape, sides: Shape, halo: Shape) -> Iterator[tuple[Region, Region]]:
-    """Each tile with its block: the tile and its halo."""
-    cuts = [
-        [
-            (slice(at, min(at + side, n)), slice(max(at - h, 0), min(at + side + h, n)))
-            for at in range(0, max(n, 1), max(side, 1))
-        ]
-        for n, side, h in zip(shape, sides, halo, strict=True)
-    ]
-    for parts in itertools.product(*cuts):
-        yield tuple(tile for tile, _ in parts), tuple(block for _, block in parts)

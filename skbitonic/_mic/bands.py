@@ -8,7 +8,7 @@ import numpy as np
 
 from skbitonic._core.types import Array, Doubles
 from skbitonic._engine import tiles
-from skbitonic._rank.padded_blocks import blocks_of
+from skbitonic._engine.sampling import even_step
 from skbitonic._rank.robust import occo_into
 from skbitonic._rank.window import Window, anchored_inside
 
@@ -58,7 +58,7 @@ def root_mean_square(hat: Array) -> float:
     values, greatest = hat.ravel(), float(hat.max())
     if greatest == 0:
         return 0.0
-    sample = values[:: _coprime_step(len(values) >> 16, hat.shape[-1])]
+    sample = values[:: even_step(len(values) >> 16, hat.shape[-1])]
     limit = _OUTLIER_RATIO * float(np.quantile(sample, 0.99))
     if greatest > limit > 0:
         values, greatest = np.where(values > limit, 0, values), limit
@@ -73,22 +73,13 @@ def measure_in_tiles(planes: Array, elements: Sequence[Window], workers: int) ->
     They are taken over an even sample of all its pixels, a quarter as many as a tile holds.
     """
     shape, reach = planes.shape[1:], bands_reach(elements)[-1]
-    sides = tiles.tile_shape(shape, (reach, reach), 1, tiles.TILE_VALUES // len(planes))
+    sides = tiles.shape_for_halo(shape, (reach, reach), 1, tiles.TILE_VALUES // len(planes))
     spacing = 4 * math.prod(shape) // tiles.TILE_VALUES
     samples: list[list[Array]] = [[] for _ in range(2 * len(elements))]
-    for rows, columns in blocks_of((slice(0, shape[0]), slice(0, shape[1])), sides):
-        top, left = max(rows.start - reach, 0), max(columns.start - reach, 0)
-        block = planes[:, top : rows.stop + reach, left : columns.stop + reach]
-        inner = np.s_[
-            rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
-        ]
-        step = _coprime_step(spacing, sides[1])
+    for piece in tiles.cut(tiles.even_edges(tiles.whole(shape), sides), (reach, reach)):
+        block = planes[:, *piece.block]
+        step = even_step(spacing, sides[1])
         parts = (hat for _, band in size_bands(block, elements, workers) for hat in hats(band))
         for sample, hat in zip(samples, parts, strict=True):
-            sample.append(hat[inner].flat[::step])
+            sample.append(hat[piece.inner].flat[::step])
     return np.reshape([root_mean_square(np.concatenate(sample)) for sample in samples], (-1, 2))
-
-
-def _coprime_step(least: int, width: int) -> int:
-    """A step through a flattened image that visits every column."""
-    return next(step for step in itertools.count(max(least, 1)) if math.gcd(step, width) == 1)

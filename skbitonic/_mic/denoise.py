@@ -1,5 +1,7 @@
 """Peters' morphological image cleaning."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """Which pixels of a residual belong to features: steps 4 to 11 of Peters' algorithm 3."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from skbitonic._core.types import Array, Flags
 from skbitonic._rank.driver import Source, filter_into
@@ -31,13 +31,13 @@ def support_reach(diameter: int, min_area: int | None) -> int:
 
 def _erode(pixels: Flags, window: Window, workers: int) -> Flags:
     result = np.empty(pixels.shape, bool)
-    filter_into(result, Source(pixels, ["ignore"] * 2), window, np.zeros_like, workers)
+    filter_into(result, Source(pixels, ("ignore",) * 2), window, np.zeros_like, workers)
     return result
 
 
 def _dilate(pixels: Flags, window: Window, workers: int) -> Flags:
     result = np.empty(pixels.shape, bool)
-    filter_into(result, Source(pixels, ["ignore"] * 2), window, lambda count: count - 1, workers)
+    filter_into(result, Source(pixels, ("ignore",) * 2), window, lambda count: count - 1, workers)
     return result
 
 
@@ -59,7 +59,7 @@ def _prune(pixels: Flags, support: int, workers: int) -> Flags:
 
 
 def _large(pixels: Flags, min_area: int) -> Flags:
-    labels, _ = ndimage.label(pixels, _SQUARE.footprint)
+    labels, _ = scipy.ndimage.label(pixels, _SQUARE.footprint)
     return pixels & (np.bincount(labels.ravel()) >= min_area)[labels]
 
 

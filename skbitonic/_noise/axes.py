@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._noise.blocks import (
@@ -132,7 +132,7 @@ def _quantiles(values: Floats, shares: Doubles) -> Floats:
 def _fourier_geometry(side: int) -> tuple[Floats, list[Indices]]:
     taper = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
     taper = np.outer(taper, taper) / (taper @ taper)
-    radius = 2 * np.hypot(fft.fftfreq(side)[:, np.newaxis], fft.rfftfreq(side)).ravel()
+    radius = 2 * np.hypot(scipy.fft.fftfreq(side)[:, np.newaxis], scipy.fft.rfftfreq(side)).ravel()
     ring = np.digitize(radius, _FOURIER_RINGS)
     return taper.astype(np.float32), [np.flatnonzero(ring == i) for i in range(1, ring.max() + 1)]
 
@@ -142,7 +142,7 @@ def _fourier(pixels: Floats, references: Floats) -> Floats:
     taper, rings = _fourier_geometry(pixels.shape[-1])
     if pixels.shape[1] == 0:
         return np.zeros((len(pixels), 7 * len(rings)), np.float32)
-    spectra = fft.rfft2(pixels * taper).reshape(*pixels.shape[:2], -1)
+    spectra = scipy.fft.rfft2(pixels * taper).reshape(*pixels.shape[:2], -1)
     powers = (np.square(spectra.real) + np.square(spectra.imag)) / references[..., np.newaxis]
     parts = []
     for ring in rings:

@@ -6,13 +6,13 @@ import math
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from skbitonic._core.grid import let_malloc_keep_planes
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._engine.sampling import Sample
 from skbitonic._engine.scaling import readable
-from skbitonic._kernels import block_statistics, gather
+from skbitonic._noise import kernels
 from skbitonic._noise.spectrum import BLOCK_SIDE, dct_matrix
 
 # OpenBLAS keeps a product of up to this many multiplications in the calling thread.
@@ -118,7 +118,9 @@ def cut_blocks(sample: Sample) -> Blocks:
     # A block beside a constant one may be partly padding, which would pass for faint noise.
     constant = (whole & (ties == 1)).reshape(-1, len(tops), len(lefts))
     if constant.any() and shape[0] * shape[1] > 16:
-        noisy = _without(ndimage.maximum_filter(constant, (1, 3, 3)).reshape(noisy.shape), noisy)
+        noisy = _without(
+            scipy.ndimage.maximum_filter(constant, (1, 3, 3)).reshape(noisy.shape), noisy
+        )
     means[~whole] = 0
     grid = (*slices, len(tops), len(lefts)) if upright else None
     return Blocks(
@@ -161,7 +163,7 @@ def _gather(
     means, ties, skews = np.empty((3, *count))
     for channel, unit in enumerate(units):
         found = values[channel], means[channel], ties[channel], skews[channel]
-        gather.blocks(pixels[channel], tops, lefts, shape[0], shape[1], 1 / unit, *found)
+        kernels.gather_blocks(pixels[channel], tops, lefts, shape[0], shape[1], 1 / unit, *found)
     return values, means, ties, skews
 
 
@@ -206,7 +208,7 @@ def band_energies(
     weights = np.ascontiguousarray(bands(SHAPE).T)
     energies = np.empty((len(coefficients), len(weights), len(chosen)), np.float32)
     sizes = np.empty_like(energies[:, 0])
-    block_statistics.energies(
+    kernels.band_energies(
         coefficients, chosen, mixes, weights, weights[MIDDLE], squares, energies, sizes
     )
     return energies, np.square(sizes) / (energies[:, MIDDLE] + np.float32(1e-30))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+import scipy
 
 from skbitonic._core.types import Doubles
 from skbitonic._engine.scaling import Bend, Curve
@@ -110,7 +110,9 @@ def _mean_of(function: Callable[[Doubles], Doubles], noise: ChannelNoise, true: 
         few = (photons > 0) & (photons < _MANY_PHOTONS)
         expected = photons[few, np.newaxis]
         bends = bends[few, np.newaxis] if noise.nodes else np.ones(1)
-        chances = np.exp(xlogy(counts, expected) - expected - gammaln(counts + 1))
+        chances = np.exp(
+            scipy.special.xlogy(counts, expected) - expected - scipy.special.gammaln(counts + 1)
+        )
         each = with_normal(_dark(noise) + noise.gain * bends * counts, noise.floor * bends, 19)
         means[few] = (chances * each).sum(axis=1)
     return means

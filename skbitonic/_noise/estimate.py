@@ -1,5 +1,7 @@
 """Measure the noise of an image."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any

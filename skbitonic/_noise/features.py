@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
-from skbitonic._kernels import block_statistics
+from skbitonic._noise import kernels
 from skbitonic._noise.blocks import MIDDLE, RINGS, TOTAL, Blocks
 from skbitonic._noise.flat import quantiles
 from skbitonic._noise.limits import Values
@@ -64,7 +64,7 @@ def summarise(energies: Floats, traits: Floats, members: Indices) -> Floats:
     ranks, guides = size * np.array([1, 3, 5, 8], np.intp) // 10, np.array([MIDDLE, TOTAL], np.intp)
     ranked = np.empty((groups, len(energies), len(ranks)), np.float32)
     means = np.empty((groups, len(guides) + 1, len(energies) + len(traits)), np.float32)
-    block_statistics.summaries(energies, traits, members, ranks, guides, 1.5, ranked, means)
+    kernels.summarise_groups(energies, traits, members, ranks, guides, 1.5, ranked, means)
     levels, (flat, quiet) = level(ranked), level(means[:, :2, : len(energies)]).swapaxes(0, 1)
     parts = [
         (flat[:, RINGS - 2] + flat[:, RINGS - 1]) / 2,

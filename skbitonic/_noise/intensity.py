@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from skbitonic._core.types import Doubles
 from skbitonic._noise.features import beyond_doubt
@@ -218,7 +218,7 @@ def counted(readings: Readings, pile: float, step: float) -> ChannelNoise | None
 def clipped_normal(ends: Doubles) -> tuple[Doubles, Doubles, Doubles]:
     """The unclipped share, mean and variance of a standard normal clipped to `ends` (2, ...)."""
     ends = np.clip(ends, -8, 8)
-    tails, heights = ndtr(ends), np.exp(-0.5 * ends**2) / math.sqrt(2 * math.pi)
+    tails, heights = scipy.special.ndtr(ends), np.exp(-0.5 * ends**2) / math.sqrt(2 * math.pi)
     inside = tails[1] - tails[0]
     tails[1] = 1 - tails[1]
     mean = (ends * tails).sum(axis=0) + heights[0] - heights[1]

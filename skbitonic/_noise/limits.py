@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skbitonic._core.types import Doubles, Indices
-from skbitonic._engine.sampling import Sample, spread_pixels
+from skbitonic._engine.sampling import Sample, even_step
 
 _VALUES = 4096
 
@@ -23,7 +23,8 @@ class Values:
     @classmethod
     def of(cls, sample: Sample, channels: Indices) -> "Values":
         """Read them from some channels of a sample."""
-        places = spread_pixels(sample.channels.shape[1:], sample.channels[0].size // _VALUES)
+        shape, size = sample.channels.shape[1:], sample.channels[0].size
+        places = np.unravel_index(np.arange(0, size, even_step(size // _VALUES, shape[-1])), shape)
         rows = np.sort(sample.values(places)[channels])
         return cls(tuple(row[: np.searchsorted(row, np.inf)] for row in rows))
 

@@ -1,6 +1,7 @@
 """From a sample to its noise."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +43,11 @@ class Noise:
     channels: tuple[ChannelNoise, ...]
     correlation: Correlation | None = None  # None for white noise
     position: Field | None = None  # None for 1 everywhere
+
+    @classmethod
+    def white(cls, deviations: Iterable[float]) -> "Noise":
+        """With one deviation for each channel, and nothing else."""
+        return cls(tuple(ChannelNoise(float(sigma)) for sigma in deviations))
 
 
 def measure(sample: Sample, mosaic: bool = False) -> Noise:

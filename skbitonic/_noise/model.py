@@ -1,30 +1,26 @@
-"""From the `sigma` argument to what a plan needs to know about the noise."""
+"""From what is told and measured to what a plan needs to know about the noise."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TypeAlias, cast
+from typing import cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from skbitonic._core.arguments import check_real
-from skbitonic._core.image import Image, all_finite, check_array, is_lazy
+from skbitonic._core.image import Image, is_lazy
 from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._engine.sampling import Sample, take_sample
 from skbitonic._engine.scaling import CurvedScaling, Scaling
 from skbitonic._noise.blocks import frequencies
 from skbitonic._noise.correlation import Correlation
 from skbitonic._noise.curves import curve_unit, make_curve
-from skbitonic._noise.estimate import NoiseEstimate
 from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.intensity import ChannelNoise, clipped_normal
 from skbitonic._noise.limits import Values
 from skbitonic._noise.measure import Noise, by_intensity, measure
-from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum, dct_matrix
+from skbitonic._noise.sigma import Told, check_deviations
+from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
 from skbitonic._noise.study import NORMAL_PHOTONS
-
-Sigma: TypeAlias = ArrayLike | NoiseEstimate | None
 
 # A pixel this many deviations outside the image's range is a candidate for a spike.
 _SPIKE_DEVIATIONS = 50
@@ -68,7 +64,7 @@ class NoiseModel:
 
 def model_noise(
     image: Image,
-    sigma: Sigma,
+    told: Told,
     data_range: float | None = None,
     *,
     white: bool = True,
@@ -76,7 +72,7 @@ def model_noise(
     mosaic: bool = False,
     black_levels: Doubles | None = None,
 ) -> NoiseModel | None:
-    """Check `sigma` and `data_range`, and measure what they leave open.
+    """Check `data_range`, and measure what it and `told` leave open.
 
     With `white`, the scaling is linear and the spectrum flat, whatever the noise is like. The
     stages meet noise that is `factor` times as strong, which leaves its model as it is.
@@ -85,7 +81,7 @@ def model_noise(
     """
     if data_range is not None:
         data_range = check_real("data_range", data_range, 0, above=True)
-    noise, noise_map = _check_sigma(image, sigma)
+    noise, noise_map = told.noise, told.map
     if image.channels.size == 0 or factor < _FAINTEST:
         return None
     sample = take_sample(image)
@@ -98,13 +94,16 @@ def model_noise(
         unit = max(float(np.quantile(sampled, 0.05)), float(sampled.max()) / _MAP_RATIO)
         if unit == 0:
             return None
-        noise, typical = _white([unit] * len(sample.channels)), float(np.median(sampled)) / unit
+        noise, typical = (
+            Noise.white([unit] * len(sample.channels)),
+            float(np.median(sampled)) / unit,
+        )
         noise_map = _in_units(noise_map, unit)
-    elif not (white or isinstance(sigma, NoiseEstimate)):
+    elif told.plain and not white:
         noise, excess = _with_limits(noise, sample)
         factors *= excess
     if white:
-        noise = _white(channel.sigma for channel in noise.channels)
+        noise = Noise.white(channel.sigma for channel in noise.channels)
 
     # A channel without noise, such as alpha, would only dilute the grey image.
     wanted = np.array([channel.sigma > 0 for channel in noise.channels])
@@ -119,8 +118,8 @@ def model_noise(
     fits = noise.position is not None and noise.position.shape[1:] == image.shape
 
     if noise.correlation is None:
-        wary = 1 + _SCARCE_EXCESS * np.array(scarce) + (_MAP_EXCESS if fits else 0)
-        scaling = _scaling(sample, channels, noises, wary * factors[channels])
+        excess = 1 + _SCARCE_EXCESS * np.array(scarce) + (_MAP_EXCESS if fits else 0)
+        scaling = _scaling(sample, channels, noises, excess * factors[channels])
         spectrum = Spectrum(sample.principal_axes(channels, scaling.units * typical))
     else:
         spectrum, equivalent = _coloured_spectrum(noise.correlation)
@@ -144,10 +143,6 @@ def _scarcity(noise: ChannelNoise) -> float:
     room = min(abs(noise.level - bound) for bound in noise.bounds)
     counted = beyond_doubt(abs(noise.gain) / noise.sigma, NORMAL_PHOTONS**-0.5)
     return max(counted, beyond_doubt(noise.sigma, room))
-
-
-def _white(deviations: Iterable[float]) -> Noise:
-    return Noise(tuple(ChannelNoise(float(sigma)) for sigma in deviations))
 
 
 def _with_limits(given: Noise, sample: Sample) -> tuple[Noise, Doubles]:
@@ -174,21 +169,6 @@ def _within_limits(noise: ChannelNoise, extent: Doubles) -> ChannelNoise:
         return low if extent[0] >= low else -math.inf, high if extent[1] <= high else math.inf
 
     return replace(noise, limits=unless_passed(*noise.limits), bounds=unless_passed(*noise.bounds))
-
-
-def _for_channels(noise: Noise, count: int) -> Noise:
-    """The noise for an image of `count` channels. That of one channel serves any number."""
-    if len(noise.channels) == count:
-        return noise
-    if len(noise.channels) != 1:
-        raise ValueError(
-            f"sigma was estimated on {len(noise.channels)} channels, but the image has {count}"
-        )
-    correlation = noise.correlation
-    if correlation is not None:
-        basis = tuple(map(tuple, dct_matrix(count).tolist()))
-        correlation = replace(correlation, basis=basis, variances=correlation.variances * count)
-    return Noise(noise.channels * count, correlation, noise.position)
 
 
 def _in_units(noise_map: Array, unit: float) -> Array:
@@ -235,40 +215,3 @@ def _coloured_spectrum(correlation: Correlation) -> tuple[Spectrum, float]:
     across = np.array(correlation.across) if correlation.across else None
     coarse = low / unit * (1 if across is None else math.sqrt(across[:2].mean()))
     return Spectrum(np.array(correlation.basis), table, coarse, across), unit
-
-
-def _check_sigma(image: Image, sigma: Sigma) -> tuple[Noise | None, Array | None]:
-    """The noise of each channel, and a map (1, *shape) that multiplies it."""
-    count = len(image.channels)
-    if sigma is None:
-        return None, None
-    if isinstance(sigma, NoiseEstimate):
-        return _for_channels(sigma._noise, count), None
-    values = check_array("sigma", sigma, lazy=image.lazy and is_lazy(sigma) and np.ndim(sigma) > 1)
-    if not is_lazy(values):
-        if values.shape == image.shape and not image.lazy and not all_finite(values):
-            # A map made from the image itself has no values where that has none.
-            known = np.isfinite(image.channels) & (True if image.valid is None else image.valid)
-            values = np.where(known.any(axis=0), values, 0)
-        check_deviations(values)
-    if values.ndim == 0 or (values.shape == (count,) and image.shape != (count,)):
-        return _white(np.broadcast_to(values, count).tolist()), None
-    if values.shape == image.shape:
-        return _white([1.0] * count), values[np.newaxis]
-    raise ValueError(
-        f"sigma must be one value, one for each of the {count} channels, or a map of shape "
-        f"{image.shape}, got shape {values.shape}"
-    )
-
-
-def check_strength(strength: float) -> float:
-    """`strength`, if it can be the `factor` of `model_noise`."""
-    return check_real("strength", strength, 0, 1000)
-
-
-def check_deviations(values: Array) -> Array:
-    """`values`, if they can be a `sigma`."""
-    if values.size and not (values.min() >= 0 and np.isfinite(values.max())):
-        wrong = values[~(np.isfinite(values) & (values >= 0))].flat[0]
-        raise ValueError(f"sigma must be finite and at least 0, got {wrong}")
-    return values

@@ -1,7 +1,7 @@
 """A 2 x 2 colour mosaic as an image of four channels, Treece (2021) section 2.4."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Shape
@@ -69,7 +69,7 @@ def equalised(sites: Array) -> tuple[Array, Array]:
     """
     known = np.isfinite(sites)
     sums, counts = (
-        ndimage.gaussian_filter(x, _COLOUR_WIDTH, axes=(1, 2))
+        scipy.ndimage.gaussian_filter(x, _COLOUR_WIDTH, axes=(1, 2))
         for x in (np.where(known, sites, 0), 1.0 * known)
     )
     means = sums / np.maximum(counts, 1e-9)
@@ -86,7 +86,8 @@ def without_padding(sites: Array) -> Array:
     constant = np.pad(alike.all(axis=0), (1, 0), mode="edge") if alike.size else np.False_
     if not constant.any():
         return sites
-    return np.where(ndimage.maximum_filter(ndimage.minimum_filter(constant, 3), 5), np.nan, sites)
+    padding = scipy.ndimage.maximum_filter(scipy.ndimage.minimum_filter(constant, 3), 5)
+    return np.where(padding, np.nan, sites)
 
 
 def _repeats(planes: Image, period: int) -> bool:

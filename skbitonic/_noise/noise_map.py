@@ -1,8 +1,10 @@
 """The measured noise as a deviation for each pixel."""
 
+from __future__ import annotations
+
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from skbitonic._core.image import check_image
 from skbitonic._core.types import Array
@@ -72,7 +74,7 @@ def estimate_noise_map(
             if channel.sigma:
                 own: Array | float = channel.sigma
                 if not channel.uniform:
-                    blurred = ndimage.gaussian_filter(pixels.astype(np.float64), _BLUR)
+                    blurred = scipy.ndimage.gaussian_filter(pixels.astype(np.float64), _BLUR)
                     own = np.sqrt(channel.variance(blurred))
                 deviations, count = np.hypot(deviations, own), count + 1
         if noise.position is not None:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
 from skbitonic._engine.sampling import Sample
@@ -69,7 +69,7 @@ def ask(survey: Survey, cells: Cells, variances: Doubles, used: Flags) -> Questi
 
     def around(planes: Array, side: int) -> Array:
         both = np.vstack([filled, planes.T * filled]).reshape(-1, *cells.shape)
-        sums = ndimage.uniform_filter(both, side, mode="constant", axes=(-2, -1))
+        sums = scipy.ndimage.uniform_filter(both, side, mode="constant", axes=(-2, -1))
         return (sums[1:] / np.maximum(sums[0], 1e-3)).reshape(-1, len(filled)).T
 
     direct = own[:, :SUMMARY_HINTS]
@@ -95,7 +95,7 @@ def read(network: Network, question: Question, cells: Cells) -> Doubles | None:
     widths = (_SLICE_SMOOTHING,) * (len(cells.shape) - 2) + (_SMOOTHING,) * 2
     # Too low a deviation costs more than too high a one, so it is the variances that are averaged.
     sums, totals = (
-        ndimage.gaussian_filter(x.reshape(cells.shape), widths, mode="nearest").ravel() + 1e-3
+        scipy.ndimage.gaussian_filter(x.reshape(cells.shape), widths, mode="nearest").ravel() + 1e-3
         for x in (weights * np.exp(2 * np.clip(levels, -4, 4)), weights)
     )
     levels = np.log(sums / totals) / 2

@@ -1,21 +1,15 @@
 """The driver of every rank filter with a fixed window: borders, types, missing pixels, blocks."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from skbitonic._core.borders import read_block
 from skbitonic._core.image import all_finite
 from skbitonic._core.types import Array, Flags, Region, Shape
+from skbitonic._engine.tiles import cut, even_edges, shape_of, whole
 from skbitonic._rank.methods import Extreme, Method, Rule, Sliding, fastest_method
-from skbitonic._rank.padded_blocks import (
-    blocks_of,
-    gather,
-    ignored_slabs,
-    shape_of,
-    split_rim,
-)
 from skbitonic._rank.window import Window
 
 
@@ -24,7 +18,7 @@ class Source:
     """An array to filter, what lies beyond its edges, and which of its pixels are missing."""
 
     values: Array
-    modes: Sequence[str]  # for each axis
+    modes: tuple[str, ...]  # for each axis
     valid: Flags | None = None  # NaN is missing in any case
     cval: Any = 0  # in mode "constant"
     dtype: np.dtype[Any] | None = None  # to work in, if not that of the values
@@ -40,12 +34,37 @@ def filter_into(target: Array, source: Source, window: Window, rule: Rule, worke
         return
     dtype = _kernel_dtype(source.dtype or source.values.dtype)
     kind = fastest_method(window, rule, _coded(dtype))
-    regions = [tuple(slice(0, length) for length in target.shape)]
+    regions = [whole(target.shape)]
     if "ignore" in source.modes and not _allows_gaps(kind, window):
-        regions = split_rim(target.shape, window)
+        regions = _split_rim(target.shape, window)
     for region in regions:
         method = kind(shape_of(region), window, rule, _coded(dtype), workers)
         _filter_region(target, source, region, method, dtype)
+
+
+def _split_rim(shape: Shape, window: Window) -> list[Region]:
+    """The region where the window lies inside the array, if any, and the slabs around it."""
+    inner = list(whole(shape))
+    regions = []
+    for axis, (length, extent) in enumerate(zip(shape, window.shape, strict=True)):
+        start = min(window.anchor[axis], length)
+        stop = max(start, start + length - extent + 1)
+        for side in (slice(0, start), slice(stop, length)):
+            regions.append((*inner[:axis], side, *inner[axis + 1 :]))
+        inner[axis] = slice(start, stop)
+    return [region for region in (tuple(inner), *regions) if all(shape_of(region))]
+
+
+def _ignored_slabs(
+    shape: Shape, first: Shape, block: Shape, modes: tuple[str, ...]
+) -> list[Region]:
+    """The parts of a block, gathered from `first`, that lie beyond an edge in mode "ignore"."""
+    return [
+        (*[slice(None)] * axis, side)
+        for axis, mode in enumerate(modes)
+        for side in (slice(0, -first[axis]), slice(shape[axis] - first[axis], block[axis]))
+        if mode == "ignore" and side.start < side.stop
+    ]
 
 
 def _kernel_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -71,18 +90,18 @@ def _filter_region(
 ) -> None:
     window = method.window
     block, result = np.empty(method.padded, dtype), np.empty(method.padded, method.dtype)
-    for part in blocks_of(region, method.block):
+    for part, _, _ in cut(even_edges(region, method.block)):
         shape = shape_of(part)
         first = tuple(side.start - i for side, i in zip(part, window.anchor, strict=True))
-        gather(source.values, first, block, source.modes, source.cval)
+        read_block(source.values, first, block, source.modes, source.cval)
         present = _present(source, first, block)
-        outside = ignored_slabs(target.shape, first, window.padded(shape), source.modes)
+        outside = _ignored_slabs(target.shape, first, window.padded(shape), source.modes)
         if (outside or present is not None) and not _allows_gaps(type(method), window):
             fallback = Sliding(shape, window, method.rule, method.dtype, method.workers)
             _filter_region(target, source, part, fallback, dtype)
             continue
 
-        corners = tuple(slice(0, length) for length in shape)
+        corners = whole(shape)
         if method.dtype == dtype:
             _run(method, block, present, outside, result)
             target[part] = result[corners]
@@ -100,7 +119,7 @@ def _present(source: Source, first: Shape, block: Array) -> Flags | None:
     present = None if all_finite(block) else ~np.isnan(block)
     if source.valid is not None:
         valid = np.empty(block.shape, bool)
-        gather(source.valid, first, valid, source.modes, True)
+        read_block(source.valid, first, valid, source.modes, True)
         present = valid if present is None else present & valid
     return None if present is None or present.all() else present
 

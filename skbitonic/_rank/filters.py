@@ -1,5 +1,7 @@
 """Rank, percentile and median filters with the arguments of `scipy.ndimage`."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Sequence
@@ -9,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from skbitonic._core.arguments import check_choice, check_integer, check_real, one_or_each
+from skbitonic._core.borders import MODES
 from skbitonic._core.docstrings import fill_docstring
-from skbitonic._core.footprint import MAX_WINDOW, check_extent, check_footprint
+from skbitonic._core.footprint import MAX_FOOTPRINT_PIXELS, check_extent, check_footprint
 from skbitonic._core.image import Image, check_array, check_image
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
 from skbitonic._rank.driver import Source, filter_into
 from skbitonic._rank.methods import Rule
-from skbitonic._rank.padded_blocks import MODES
 from skbitonic._rank.window import Window
 
 __all__ = ["median_filter", "percentile_filter", "rank_filter"]
@@ -227,7 +229,7 @@ def _filter(
         values = values.copy()
     if valid is not None and np.may_share_memory(result, valid):
         valid = valid.copy()
-    filter_into(result, Source(values, modes, valid, fill), window, rule, threads)
+    filter_into(result, Source(values, tuple(modes), valid, fill), window, rule, threads)
     return result
 
 
@@ -260,7 +262,7 @@ def _check_window(
         pixels = check_footprint(footprint, len(axes))
     elif size is not None:
         listed = one_or_each("size", size, len(axes), "filtered axis")
-        sides = [check_integer("size", side, 1, MAX_WINDOW) for side in listed]
+        sides = [check_integer("size", side, 1, MAX_FOOTPRINT_PIXELS) for side in listed]
         check_extent("size", tuple(sides))
         pixels = np.ones(sides, bool)
     else:

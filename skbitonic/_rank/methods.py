@@ -9,22 +9,23 @@ that `benchmarks/rank_filters.py costs` prints.
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from skbitonic._core.types import Array, Flags, Indices, Shape
-from skbitonic._kernels import rank_extreme, rank_histogram, rank_network, rank_sliding
-from skbitonic._rank.padded_blocks import fit_block
+from skbitonic._core.workers import affordable, workers_worth
+from skbitonic._engine.tiles import tile_shape
+from skbitonic._rank import kernels
 from skbitonic._rank.window import Window, lattice, strides_of
 
 #: The rank to take, from 0, for each of an array of numbers of pixels. None of those is 0.
 Rule: TypeAlias = Callable[[Indices], Array]
 
-# Python sees Ctrl-C only between blocks. The costs leave out cache misses, hence the margin.
-_NANOSECONDS_PER_CALL = 40e6
-# Enough work to dwarf the microseconds that waking a thread takes.
-_NANOSECONDS_PER_WORKER = 50e3
+# The costs leave out cache misses, so a call may take this many times as long.
+_COST_MARGIN = 2.5
+# Starting a row of a block costs as much as this many pixels.
+_ROW_COST = 64
 # Small enough for a block and its result to stay in L3, large enough to hide Python's work on it.
 _BYTES_PER_BLOCK = 1 << 21
 
@@ -38,12 +39,13 @@ class Method:
         self.window, self.rule, self.dtype = window, rule, dtype
         self.rank = rank_of(window, rule)
         cost = self.cost(window, self.rank, dtype)
-        self.workers = max(1, min(workers, int(math.prod(shape) * cost / _NANOSECONDS_PER_WORKER)))
-        affordable = max(1, int(_NANOSECONDS_PER_CALL / cost))
-        self.tile = self.fit_tile(shape, affordable)
+        self.workers = workers_worth(math.prod(shape) * cost, workers)
+        each = affordable(_COST_MARGIN * cost)
+        self.tile = self.fit_tile(shape, each)
         cached = max(_BYTES_PER_BLOCK // dtype.itemsize, 16 * window.footprint.size)
-        pixels = max(min(cached, affordable * self.workers), math.prod(self.tile) * self.workers)
-        self.block = fit_block(shape, window, pixels, row_cost=64, unit=self.tile)
+        pixels = max(min(cached, each * self.workers), math.prod(self.tile) * self.workers)
+        *across, along = window.overhang
+        self.block = tile_shape(shape, (*across, along + _ROW_COST), self.tile, pixels)
         self.padded = window.padded(self.block)
         self.strides = strides_of(self.padded)
         #: The distance from a window's first corner to its last, in the flat block.
@@ -55,8 +57,8 @@ class Method:
         """Nanoseconds per pixel, or infinity where the method does not apply."""
         raise NotImplementedError
 
-    def fit_tile(self, shape: Shape, affordable: int) -> Shape:
-        """What one thread fills at a time, if the method works in tiles."""
+    def fit_tile(self, shape: Shape, pixels: int) -> Shape:
+        """What one thread fills at a time, of at most `pixels`, if the method works in tiles."""
         return (1,) * len(shape)
 
     def prepare(self) -> None:
@@ -90,12 +92,13 @@ class Extreme(Method):
             steps.append((0, 0))
         else:
             steps = self._steps_for_runs()
-        self.recipe = np.array(steps, np.intp)
+        self.recipe = np.array(steps, np.intp) * np.intp([1, self.dtype.itemsize])
         # Tables of 64 kB stay in L2, but each is built a span further than it is used.
         chunk = max((1 << 16) // self.dtype.itemsize, 4 * self.span)
         count = math.prod(self.padded) - self.span
         chunks = self.workers * -(-count // (chunk * self.workers))
-        self.scratch = np.empty((self.workers, -(-count // chunks) + self.span), self.dtype)
+        length = -(-count // chunks) + self.span
+        self.scratch = np.empty((self.workers, length * self.dtype.itemsize), np.uint8)
 
     def _steps_for_runs(self) -> list[tuple[int, int]]:
         axis = int(np.argmin(self.window.runs))
@@ -111,7 +114,7 @@ class Extreme(Method):
 
     def run(self, source: Array, result: Array) -> None:
         count = len(source) - self.span
-        rank_extreme.flat(source, result[:count], self.recipe, self.rank > 0, self.scratch)
+        kernels.flat_extreme(source, self.recipe, self.rank > 0, self.scratch, result[:count])
 
 
 def _grow(length: int, wanted: int, stride: int) -> list[tuple[int, int]]:
@@ -137,7 +140,9 @@ class Curved(Extreme):
 
     def run(self, source: Array, result: Array) -> None:
         result = result[: len(source) - self.span]
-        rank_extreme.curved(source, result, self.offsets, self.heights, self.rank > 0, self.workers)
+        kernels.curved_extreme(
+            source, self.offsets, self.heights, self.rank > 0, result, self.workers
+        )
 
 
 class Network(Method):
@@ -151,17 +156,17 @@ class Network(Method):
         return 0.024 * steps * dtype.itemsize
 
     def prepare(self) -> None:
-        self.offsets = self.window.offsets(self.padded)
+        self.offsets = self.window.offsets(self.padded) * self.dtype.itemsize
         self.network = _selection_network(self.window.size, self.rank)
         # Aligned, so that no vector straddles two cache lines.
-        size = self.workers * self.window.size * rank_network.WIRE_BYTES
+        size = self.workers * self.window.size * kernels.WIRE_BYTES
         memory = np.zeros(size + 64, np.uint8)
         aligned = memory[-memory.ctypes.data % 64 :][:size]
-        self.scratch = aligned.view(self.dtype).reshape(self.workers, -1)
+        self.scratch = aligned.reshape(self.workers, -1)
 
     def run(self, source: Array, result: Array) -> None:
         result = result[: len(source) - self.span]
-        rank_network.select(source, result, self.offsets, self.network, self.rank, self.scratch)
+        kernels.rank_by_network(source, self.offsets, self.network, self.rank, self.scratch, result)
 
 
 @functools.lru_cache(maxsize=64)
@@ -207,7 +212,7 @@ class Histogram(Method):
             return math.inf
         return 6 + 3 * math.prod(extents[:-2])
 
-    def fit_tile(self, shape: Shape, affordable: int) -> Shape:
+    def fit_tile(self, shape: Shape, pixels: int) -> Shape:
         self.plane = sorted(np.argsort(self.window.shape, kind="stable")[-2:].tolist())
         down, across = self.plane
         tile = [1] * len(shape)
@@ -215,7 +220,7 @@ class Histogram(Method):
         strips = -(-shape[across] // max(1024, self.window.shape[across]))
         tile[across] = -(-shape[across] // strips)
         others = strips * math.prod(shape) // (shape[down] * shape[across])
-        rows = max(1, min(affordable, _BYTES_PER_BLOCK) // tile[across])
+        rows = max(1, min(pixels, _BYTES_PER_BLOCK) // tile[across])
         bands = max(-(-shape[down] // rows), -(-self.workers // others))
         tile[down] = -(-shape[down] // bands)
         return tuple(tile)
@@ -231,9 +236,23 @@ class Histogram(Method):
         self.scratch = np.empty((self.workers, 17 * 16 * columns), counts)
 
     def run(self, source: Array, result: Array) -> None:
-        rank_histogram.select(
-            source, result, self.starts, self.axes, self.layers, self.rank, self.scratch
+        kernels.rank_by_histogram(
+            source, self.starts, self.axes, self.layers, self.rank, self.scratch, result
         )
+
+
+class Walk(NamedTuple):
+    """A window's way through a tile. From `path` on, positions count in the tile's own pixels."""
+
+    places: Indices  # where each pixel that the tile reads lies in the block
+    targets: Indices  # where each step's result goes
+    path: Array  # the window's corner at each step
+    moves: Array  # the kind of move that leads to each step
+    first_ends: Indices  # where the `ends` of each kind of move start
+    ends: Array  # pairs of offsets from the new corner: one leaves, one enters
+    offsets: Array  # of the whole window
+    anchor: int
+    ranks: Array  # for each number of pixels in the window
 
 
 class Sliding(Method):
@@ -244,19 +263,18 @@ class Sliding(Method):
         axes = sum(extent > 1 for extent in window.shape)
         return 15 * axes + 3 * min(dtype.itemsize, 4) + 1.9 * min(window.runs)
 
-    def fit_tile(self, shape: Shape, affordable: int) -> Shape:
+    def fit_tile(self, shape: Shape, pixels: int) -> Shape:
         # A larger tile sorts less margin per pixel, but puts more strangers between the ordinals
         # of a window. Of 512 to 65536 pixels, this was within 5% of the best for discs of radius
         # 4 to 50, for balls and for signals.
-        pixels = max(2048, 2 * self.window.footprint.size)
-        return fit_block(
-            shape, self.window, min(pixels, affordable, math.prod(shape) // self.workers)
-        )
+        best = max(2560, 5 * self.window.footprint.size // 2)
+        pixels = min(best, pixels, math.prod(shape) // self.workers)
+        return tile_shape(shape, self.window.overhang, (1,) * len(shape), pixels)
 
     def prepare(self) -> None:
         area = self.window.padded(self.tile)
         self.starts = self.corners()
-        self.places = lattice(area, self.strides)
+        places = lattice(area, self.strides)
         strides, offsets = strides_of(area), self.window.offsets(area).astype(np.int32)
         axes = [axis for axis in np.argsort(self.window.runs) if self.tile[axis] > 1]
 
@@ -267,7 +285,7 @@ class Sliding(Method):
             laps += np.arange(len(laps), dtype=np.int32)[:, None] * strides[axis]
             path = laps.ravel()
 
-        inside = np.zeros(len(self.places) + strides[0], bool)  # negative indices find False too
+        inside = np.zeros(len(places) + strides[0], bool)  # negative indices find False too
         inside[offsets] = True
         moves = sorted([0] + [sign * strides[axis] for axis in axes for sign in (-1, 1)])
         ends = [
@@ -275,23 +293,25 @@ class Sliding(Method):
             for move in moves
         ]
         counts = np.arange(self.window.size + 1).clip(1)
-        self.walk = (
-            self.places[path],
-            path,
-            np.searchsorted(moves, np.diff(path, prepend=0)).astype(np.uint8),
-            np.cumsum([0, *map(len, ends)], dtype=np.intp),
-            np.concatenate([*ends, np.zeros((1, 2), np.int32)]),  # never empty
-            offsets,
-            int(np.dot(self.window.anchor, strides)),
-            self.rule(counts).astype(np.int32),
+        self.walk = Walk(
+            places=places,
+            targets=places[path],
+            path=path,
+            moves=np.searchsorted(moves, np.diff(path, prepend=0)).astype(np.uint8),
+            first_ends=np.cumsum([0, *map(len, ends)], dtype=np.intp),
+            ends=np.concatenate([*ends, np.zeros((1, 2), np.int32)]),  # never empty
+            offsets=offsets,
+            anchor=int(np.dot(self.window.anchor, strides)),
+            ranks=self.rule(counts).astype(np.int32),
         )
         threads = min(self.workers, len(self.starts))
-        self.scratch = np.empty((threads, 4 * len(self.places) + 8), np.uint64)
+        self.scratch = np.empty((threads, 4 * len(places) + 8), np.uint64)
 
     def run(self, source: Array, result: Array, usable: Flags | None = None) -> None:
         flags = None if usable is None else usable.view(np.uint8)
-        rank_sliding.select(
-            source, flags, result, self.starts, self.places, *self.walk, self.scratch
+        bits, out = (x.view(f"u{x.itemsize}") for x in (source, result))
+        kernels.rank_by_sliding(
+            bits, source.dtype.kind, flags, self.starts, self.walk, self.scratch, out
         )
 
 

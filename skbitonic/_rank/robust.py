@@ -1,5 +1,7 @@
 """Openings and closings with a fixed footprint, and the mean of their two compositions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -171,7 +173,7 @@ def occo(
     def stage(target: Array, planes: Array, valid: Flags | None) -> None:
         occo_into(target, planes, window, threads, valid)
 
-    return _in_tiles(stage, checked, [2 * (n - 1) for n in window.shape], checked.float_dtype)
+    return _in_tiles(stage, checked, [2 * n for n in window.overhang], checked.float_dtype)
 
 
 def rank_of_percentile(percentile: float, count: Indices) -> Indices:
@@ -201,7 +203,7 @@ def apply_passes(
         flags = None if valid is None else valid[channel]
         for index, (window, rule) in enumerate(passes):
             result = target[channel] if index == len(passes) - 1 else between[index % 2]
-            source = Source(values, ["ignore"] * values.ndim, flags, dtype=target.dtype)
+            source = Source(values, ("ignore",) * values.ndim, flags, dtype=target.dtype)
             filter_into(result, source, window, rule, workers)
             values = result
 
@@ -230,7 +232,7 @@ def _open_or_close(
         apply_passes(target, planes, passes, threads, valid)
 
     dtype = image.channels.dtype.newbyteorder("=")
-    return _in_tiles(stage, image, [side - 1 for side in window.shape], dtype)
+    return _in_tiles(stage, image, window.overhang, dtype)
 
 
 def _in_tiles(

@@ -22,6 +22,11 @@ class Window:
         """The extent along each axis."""
         return self.footprint.shape
 
+    @property
+    def overhang(self) -> Shape:
+        """How much more than a block is read along each axis to filter it."""
+        return tuple(extent - 1 for extent in self.shape)
+
     @functools.cached_property
     def size(self) -> int:
         """The number of pixels."""

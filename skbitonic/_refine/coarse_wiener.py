@@ -38,16 +38,16 @@ class CoarseWiener:
         *across, down, along = self.step.reach
         return (*across, *(2 * (reach + pyramid.REACH) for reach in (down, along)))
 
-    def __call__(self, grid: Grid, noisy: Floats, pilot: Floats, noise: Floats | None) -> Floats:
+    def __call__(self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None) -> Floats:
         halved = (False, True, True)[-len(grid.shape) :]
         seen, guide = (
             _GAIN * pyramid.restrict(grid.view(planes), grid.workers, halved)
-            for planes in (noisy, pilot)
+            for planes in (noisy, draft)
         )
         coarse = Grid(seen.shape[1:], self.step.margin, grid.workers)
         level = None if noise is None else coarse.load(grid.view(noise)[..., ::2, ::2])
         refined = self.step(coarse, coarse.load(seen), coarse.load(guide), level)
-        result = pilot.copy()
+        result = draft.copy()
         change = _SHARE / _GAIN * (coarse.view(refined) - guide)
         pyramid.add_prolonged(change, grid.view(result), grid.workers)
         return result

@@ -38,8 +38,8 @@ class KeepLight:
     def reach(self) -> Shape:
         return self.margin
 
-    def __call__(self, grid: Grid, noisy: Floats, pilot: Floats, noise: Floats | None) -> Floats:
-        result = pilot.copy()
+    def __call__(self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None) -> Floats:
+        result = draft.copy()
         channels = zip(self.curves, self.shares, *map(grid.view, (noisy, result)), strict=True)
         for curve, share, seen, found in channels:
             if share == 0:
@@ -49,7 +49,7 @@ class KeepLight:
             for plane in as_volumes(linear)[1:]:
                 curve.undo(plane, grid.workers)
             slope -= mean
-            # The stand-in for a missing pixel is the pilot's own value.
+            # The stand-in for a missing pixel is the draft's own value.
             terms = np.stack([light - mean, np.square(slope)]) * (seen != found)
             lost, variance = grid.view(blur(grid, grid.load(terms), _WINDOWS[self.ndim]))
             change = np.float32(share * _STEP) * slope * lost / (variance + np.float32(1e-6))

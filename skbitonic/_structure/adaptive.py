@@ -1,5 +1,7 @@
 """The structure-adaptive filter of Wu, Feng and Ren (2014), and its baselines."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -15,8 +17,9 @@ from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline
 from skbitonic._engine.plan import Level, Plan
 from skbitonic._engine.scaling import Output
-from skbitonic._kernels import elliptic
-from skbitonic._noise.model import Sigma, model_noise
+from skbitonic._noise.model import model_noise
+from skbitonic._noise.sigma import Sigma, check_sigma
+from skbitonic._structure import kernels
 from skbitonic._structure.diffusion import EPSILON, Diffusion, diffuse
 from skbitonic._structure.tensor import eigensystem, gradient_products
 
@@ -122,7 +125,7 @@ def denoise_structure_adaptive(
         exponent=check_real("exponent", exponent, 1, 8, above=True),
     )
     output, workers = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
-    noise = model_noise(checked, sigma)
+    noise = model_noise(checked, check_sigma(sigma, checked))
     if noise is None:
         return pipeline.unfiltered(checked, output)
     plan = Plan(noise.scaling, output, (Level(step),), (), noise.spike_limits)
@@ -170,11 +173,12 @@ class _Smoothing:
         steps = steps[: len(steps) // 2]
         steps = steps[(steps**2).sum(axis=1) <= self.cutoff**2]
         monomials = np.array(steps[:, [0, 0, 1]] * steps[:, [0, 1, 1]], np.float32, order="C")
-        window = grid.offsets(steps), monomials, _LARGEST_DIFFERENCE
-        out = grid.empty(len(image))
+        offsets, out = grid.offsets(steps), grid.empty(len(image))
         grid.extend(image, np.nan)
         for batch in grid.batches(1 + len(steps) * (len(image) + 1)):
-            elliptic.smooth(image, form, *window, noise, out, *batch)
+            kernels.smooth_in_ellipses(
+                image, form, offsets, monomials, _LARGEST_DIFFERENCE, noise, out, *batch
+            )
         return out
 
     def _form(self, grid: Grid, image: Floats, noise: Floats | None) -> Floats:
@@ -195,5 +199,5 @@ class _Smoothing:
             "thinnest": _THINNEST,
         }
         for batch in grid.batches(8):
-            elliptic.quadratic_form(values, normal, axes, tensor, *batch)
+            kernels.quadratic_form(values, normal, axes, tensor, *batch)
         return tensor

@@ -1,5 +1,7 @@
 """The non-iterative anisotropic Gaussian."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +18,7 @@ from skbitonic._engine.missing import spike_limits
 from skbitonic._engine.plan import Level, Plan
 from skbitonic._engine.sampling import take_sample
 from skbitonic._engine.scaling import Output, Scaling
-from skbitonic._structure.smoothing import ALPHA, gaussian_for, smooth_along
+from skbitonic._structure.smoothing import ALPHA, smooth_along, window_gaussian
 from skbitonic._structure.tensor import find_normals, normals_reach
 
 __all__ = ["denoise_anisotropic"]
@@ -95,7 +97,7 @@ def denoise_anisotropic(
     unit = float(np.max(extent[:, 1] - extent[:, 0]) or np.max(np.abs(offsets)) or 1)
     scaling = Scaling(channels, offsets, np.full(len(channels), unit))
     limits = spike_limits(scaling, extent, 50) if (extent[:, 0] < extent[:, 1]).all() else None
-    step = _Smoothing(gaussian_for(radius, (1.0, 1.0)), alpha)
+    step = _Smoothing(window_gaussian(radius, (1.0, 1.0)), alpha)
     return pipeline.run(checked, Plan(scaling, output, (Level(step),), (), limits), None, workers)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Floats
-from skbitonic._kernels import diffusion as kernel
+from skbitonic._structure import kernels
 
 #: epsilon of eq. (4), in noise variances per pixel. White noise puts 3/16 of its variance into each
 #: squared Sobel slope, so changes of the tensor that noise can explain diffuse almost freely.
@@ -49,9 +49,11 @@ def diffuse(grid: Grid, tensor: Floats, diffusion: Diffusion) -> Floats:
     for _ in range(diffusion.steps):
         grid.extend(tensor)
         for batch in grid.batches(4):
-            kernel.diffusivity(tensor, offsets, sharpness, ease, *batch)
+            kernels.diffusivity(tensor, offsets, sharpness, ease, *batch)
         grid.extend(ease)
         for batch in grid.batches(4):
-            kernel.step(tensor, ease, offsets, diffusion.time / diffusion.steps, spare, *batch)
+            kernels.diffusion_step(
+                tensor, ease, offsets, diffusion.time / diffusion.steps, spare, *batch
+            )
         tensor, spare = spare, tensor
     return tensor

@@ -1,5 +1,7 @@
 """The public functions of `skbitonic.orientation`."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +19,7 @@ from skbitonic._engine.sampling import take_sample
 from skbitonic._engine.scaling import Scaling
 from skbitonic._engine.tiles import map_tiles
 from skbitonic._noise.estimate import NoiseEstimate, estimate_noise
+from skbitonic._noise.sigma import check_one_sigma
 from skbitonic._structure.diffusion import EPSILON, Diffusion, diffuse
 from skbitonic._structure.tensor import eigensystem, gradient_products
 
@@ -133,7 +136,7 @@ def nonlinear_structure_tensor(
     checked = check_image(image, channel_axis)
     scale = check_real("scale", scale, 0, _MAX_DIFFUSION_SCALE, above=True)
     if sigma is not None:
-        sigma = check_real("sigma", sigma.sigma if isinstance(sigma, NoiseEstimate) else sigma, 0)
+        sigma = check_one_sigma(sigma)
     threads = check_workers(workers)
     if checked.channels.size == 0:
         return np.zeros((*checked.shape, 2, 2))

@@ -7,7 +7,7 @@ import numpy as np
 from skbitonic._core.gaussian import Gaussian
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Flags, Floats
-from skbitonic._kernels import anisotropic as smoothing_kernel
+from skbitonic._structure import kernels
 
 #: alpha of both Treece papers: the width across a perfectly oriented structure.
 ALPHA = 0.6
@@ -16,7 +16,7 @@ ALPHA = 0.6
 NOWHERE = 1e30
 
 
-def gaussian_for(
+def window_gaussian(
     radius: int, spacing: tuple[float, ...], half_width: int | None = None
 ) -> Gaussian:
     """The Gaussian of Treece (2021) for a window of `radius`, by default cut at 1.2 times that."""
@@ -46,7 +46,7 @@ def smooth_along(
     limit = min(limit, 1e20)
     offsets = grid.offsets(steps)
     for batch in grid.batches(len(steps) * (len(planes) + 2)):
-        smoothing_kernel.smooth(
+        kernels.smooth_along_normals(
             planes, normals, offsets, vectors, weights, limit, noise, out, *batch
         )
     return out

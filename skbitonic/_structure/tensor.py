@@ -7,7 +7,7 @@ import numpy as np
 from skbitonic._core.gaussian import Gaussian, blur
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.types import Floats, Indices, Shape
-from skbitonic._kernels import tensor as kernel
+from skbitonic._structure import kernels
 
 
 @functools.lru_cache(maxsize=32)
@@ -26,7 +26,7 @@ def gradient_products(grid: Grid, grey: Floats) -> Floats:
     products = grid.empty(ndim * (ndim + 1) // 2)
     grid.extend(grey)
     for batch in grid.batches(len(steps)):
-        kernel.gradient_products(grey, grid.offsets(steps), taps, products, *batch)
+        kernels.gradient_products(grey, grid.offsets(steps), taps, products, *batch)
     return products
 
 
@@ -35,7 +35,7 @@ def eigensystem(grid: Grid, tensor: Floats) -> tuple[Floats, Floats]:
     ndim = len(grid.shape)
     values, vectors = grid.empty(ndim), grid.empty(ndim * (ndim - 1))
     for batch in grid.batches(ndim**3):
-        kernel.eigensystem(tensor, values, vectors, *batch)
+        kernels.eigensystem(tensor, values, vectors, *batch)
     return values, vectors
 
 
@@ -52,7 +52,7 @@ def find_normals(grid: Grid, grey: Floats, gaussian: Gaussian, alpha: float) -> 
     smallest = 1 if grid.shape.count(1) else len(values) - 1  # a single slice has a zero below it
     floor = blur(grid, values[smallest : smallest + 1], gaussian)
     for batch in grid.batches(len(normals)):
-        kernel.weigh_by_anisotropy(values, floor, alpha, normals, *batch)
+        kernels.weigh_by_anisotropy(values, floor, alpha, normals, *batch)
     return grid.extend(normals, 0)
 
 

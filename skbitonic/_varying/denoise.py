@@ -1,5 +1,7 @@
 """The structurally varying bitonic filter."""
 
+from __future__ import annotations
+
 import math
 
 from numpy.typing import ArrayLike
@@ -11,7 +13,8 @@ from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline, pyramid
 from skbitonic._engine.plan import Level, Plan
 from skbitonic._engine.scaling import Output
-from skbitonic._noise.model import Sigma, model_noise
+from skbitonic._noise.model import model_noise
+from skbitonic._noise.sigma import Sigma, check_sigma
 from skbitonic._varying.ellipses import MAX_RADIUS, ellipses_of
 from skbitonic._varying.mask_set import MaskSet
 from skbitonic._varying.passes import Limits, VaryingPass
@@ -107,7 +110,7 @@ def denoise_bitonic_varying(
     levels = check_integer("levels", levels, 1, pyramid.MAX_LEVELS)
     percentile = check_real("percentile", percentile, 0, 50)
     output, workers = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
-    noise = model_noise(checked, sigma, data_range)
+    noise = model_noise(checked, check_sigma(sigma, checked), data_range)
     if noise is None:
         return pipeline.unfiltered(checked, output)
 

@@ -1,5 +1,7 @@
 """The elliptical masks of Treece (2018), sections 2.1.1 and 2.1.2, and their link to the tensor."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Iterator
@@ -36,8 +38,6 @@ class EllipseMasks:
         axis 0 and ``cos(angle)`` along axis 1.
     """
 
-    __module__ = "skbitonic.morphology"
-
     radius: int
     footprints: Flags = field(repr=False)
     shapes: Indices = field(repr=False)
@@ -71,6 +71,9 @@ class EllipseMasks:
         return np.minimum(thinnest + equivalent + preference, 50)[self.shapes] * (thinnest > 0)
 
 
+EllipseMasks.__module__ = "skbitonic.morphology"
+
+
 def ellipse(radius: int, aspect: float, angle: float) -> Flags:
     """Eq. (11)."""
     down, across = np.ogrid[-radius : radius + 1, -radius : radius + 1]
@@ -95,7 +98,7 @@ def ellipses_of(radius: int) -> EllipseMasks:
     return EllipseMasks(radius, footprints, shapes, angles)
 
 
-def gaussian_for(radius: int, ndim: int = 2) -> Gaussian:
+def ellipse_gaussian(radius: int, ndim: int = 2) -> Gaussian:
     """The Gaussian that goes with masks of this radius: the paper's at 1, then narrower."""
     return Gaussian(0.7 + 0.3 * radius, radius, (1.0,) * ndim)
 

@@ -51,7 +51,7 @@ def choose_masks(
 
     reach = masks.radii
     if shapes is not None:
-        tensor_reach = normals_reach(ellipses.gaussian_for(shapes.radius))
+        tensor_reach = normals_reach(ellipses.ellipse_gaussian(shapes.radius))
         reach = tuple(length + fill_reach(2) for length in tensor_reach)
     values = _TILE_PIXELS * min(len(image.channels), 4)
     choice = map_tiles(stage, (image.channels, image.valid), reach, align=1, values=values)
@@ -79,11 +79,8 @@ def open_exactly(
             codes, table = _encode(grid, masks, channel, present, closing)
             limits = None
             if max_change is not None and max_change < math.inf:
-                below, above = (
-                    counts.astype(codes.dtype).take(codes, mode="clip")
-                    for counts in _neighbours_within(table, max_change, closing)
-                )
-                limits = below, above
+                counts = np.array(_neighbours_within(table, max_change, closing), codes.dtype)
+                limits = counts.take(codes, axis=1, mode="clip")
             opened = grid.view(masks.open(grid, codes, chosen[0], limits))[0]
             np.copyto(channel, table.take(opened, mode="clip"), "unsafe", where=present)
         return out
@@ -150,4 +147,4 @@ def _normals(grid: Grid, grey: Array, present: Flags, radius: int) -> Floats:
             values, low, high = values - low, 0, high - low
         values = np.ldexp(values, 30 - math.frexp(max(-low, high))[1])
     planes, _ = fill(grid, grid.load(values[np.newaxis]))
-    return find_normals(grid, planes, ellipses.gaussian_for(radius), ALPHA)
+    return find_normals(grid, planes, ellipses.ellipse_gaussian(radius), ALPHA)

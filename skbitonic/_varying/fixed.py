@@ -1,5 +1,7 @@
 """The bitonic filter with one round mask."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math
@@ -14,7 +16,8 @@ from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline
 from skbitonic._engine.plan import Level, Plan
 from skbitonic._engine.scaling import Output, Scaling
-from skbitonic._noise.model import Sigma, model_noise
+from skbitonic._noise.model import model_noise
+from skbitonic._noise.sigma import Sigma, check_sigma
 from skbitonic._varying.mask_set import MaskSet
 from skbitonic._varying.passes import FixedPass, Limits
 
@@ -107,7 +110,7 @@ def denoise_bitonic_fixed(
     threshold = check_flag("threshold", threshold)
     percentile = check_real("percentile", percentile, 0, 50)
     output, workers = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
-    noise = model_noise(checked, sigma, data_range)
+    noise = model_noise(checked, check_sigma(sigma, checked), data_range)
     if noise is None:
         return pipeline.unfiltered(checked, output)
 
@@ -129,7 +132,7 @@ def _automatic_radius(strength: float, ndim: int, threshold: bool) -> int:
     """Fitted to the best radii on photographs, ramps and balls, at strengths from 0.01 to 0.32."""
     strength = min(strength, 0.5)
     if ndim == 1:
-        radius = 3 * threshold + 30 * math.sqrt(strength)
+        radius = (3 if threshold else 0) + 30 * math.sqrt(strength)
     elif ndim == 2:
         radius = 1.3 + 16 * strength if threshold else 25 * strength
     else:

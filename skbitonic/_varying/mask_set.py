@@ -11,8 +11,8 @@ import numpy as np
 
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
-from skbitonic._kernels import varying_rank, varying_trials
 from skbitonic._rank.robust import rank_of_percentile
+from skbitonic._varying import kernels
 
 #: A choice of mask is one byte.
 MAX_MASKS = 256
@@ -67,7 +67,9 @@ class MaskSet:
         offsets, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)], dtype=np.intp)
         choice = np.zeros(grid.size, np.uint8)
         for batch in grid.batches(len(offsets) * grey.itemsize // 2):
-            varying_trials.choose(grey, offsets, starts, self.rank_of_count, levels, choice, *batch)
+            kernels.choose_by_trials(
+                grey, offsets, starts, self.rank_of_count, levels, choice, *batch
+            )
         return choice
 
     def open(
@@ -75,12 +77,12 @@ class MaskSet:
         grid: Grid,
         codes: Array,
         choice: Array | None = None,
-        limits: tuple[Array, Array] | None = None,
+        limits: Array | None = None,
     ) -> Array:
         """The opening of each plane by the mask that `choice` names at each position.
 
-        `limits` are the planes, one for all or one each, of how far below and above its own code
-        a pixel's result may lie.
+        `limits` (2, plane, position) are how far below and above its own code a pixel's result may
+        lie. One plane may serve for all.
         """
         flags = holders = None
         if choice is not None:
@@ -88,20 +90,22 @@ class MaskSet:
             word, bit = np.divmod(index, _MASKS_PER_FLAG_PLANE)
             bits = np.zeros((word[-1] + 1, len(index)), codes.dtype)
             bits[word, index] = 1 << bit
-            flags, holders = bits.take(choice, axis=1), self.members.T @ bits.T
-        below, above = limits or (None, None)
+            flags, holders = bits.take(choice, axis=1), (self.members.T @ bits.T).astype(np.int32)
         own = None if limits is None else np.empty_like(codes)
         offsets, ranks = grid.offsets(self.steps), self.rank_of_count
         # The reverse pass pools the results of many masks, and so takes the fattest one's rank.
         pooled = ranks[self.percentiles.argmax(), np.newaxis]
+        forward = kernels.Hull(
+            offsets=offsets, holders=holders, rank_of_count=ranks, choice=choice, reverse=False
+        )
+        reverse = kernels.Hull(
+            offsets=-offsets, holders=holders, rank_of_count=pooled, choice=None, reverse=True
+        )
         result = codes
-        for settings in (
-            (False, offsets, choice, flags, holders, ranks, below, above),
-            (True, -offsets, None, flags, holders, pooled, above, below),
-        ):
+        for hull in forward, reverse:
             values, result = result, np.full_like(codes, nothing(codes))
             for batch in grid.batches(len(offsets) * (len(codes) * codes.itemsize // 2 + 1)):
-                varying_rank.rank(values, codes, *settings, own, result, *batch)
+                kernels.rank_over_set(values, codes, hull, flags, limits, own, result, *batch)
         return result
 
 

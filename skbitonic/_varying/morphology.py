@@ -1,5 +1,7 @@
 """Openings and closings whose footprint is chosen from a set at each pixel."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

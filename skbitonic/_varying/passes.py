@@ -8,10 +8,9 @@ import numpy as np
 from skbitonic._core.gaussian import Gaussian, channel_mean
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Array, Flags, Floats, Shape
-from skbitonic._kernels import limited_mean, quantise
 from skbitonic._structure.smoothing import ALPHA, smooth_along
 from skbitonic._structure.tensor import find_normals, normals_reach
-from skbitonic._varying import ellipses
+from skbitonic._varying import ellipses, kernels
 from skbitonic._varying.blend import blend
 from skbitonic._varying.mask_set import MaskSet, nothing
 
@@ -60,7 +59,7 @@ class _Pass:
 
     @property
     def gaussian(self) -> Gaussian:
-        return ellipses.gaussian_for(self.margin[0], len(self.margin))
+        return ellipses.ellipse_gaussian(self.margin[0], len(self.margin))
 
     def encode(self, grid: Grid, image: Floats, absent: Flags | None, room: float = 0) -> Array:
         """The codes of each channel, then the same negated. Their type has `room` to spare."""
@@ -68,7 +67,7 @@ class _Pass:
         largest = float(max(pixels.max(), -pixels.min())) / self.limits.step + 1
         codes = self.masks.blank_codes(grid, 2 * len(image), largest + room)
         for batch in grid.batches(len(image)):
-            quantise.encode(image, self.limits.step, codes, *batch)
+            kernels.encode_both_signs(image, self.limits.step, codes, *batch)
         if absent is not None:
             np.copyto(grid.view(codes), nothing(codes), where=absent)
         return codes
@@ -92,7 +91,7 @@ class _Pass:
             scale = np.ones((1, 1), np.float32) if noise is None else noise
             room = np.rint(np.minimum(scale * (self.limits.ranks / step), 1 << 29))
             codes = self.encode(grid, image, absent, float(room.max()))
-            limits = (np.full((1, grid.size), room.astype(codes.dtype)),) * 2
+            limits = np.full((2, 1, grid.size), room.astype(codes.dtype))
         if choices is None:
             opened = self.masks.open(grid, codes, None, limits)
         else:
@@ -100,7 +99,7 @@ class _Pass:
             opened = np.concatenate([self.masks.open(grid, *half, limits) for half in halves])
         errors = grid.empty(len(codes))
         for batch in grid.batches(len(codes)):
-            quantise.errors(image, codes, opened, step, errors, *batch)
+            kernels.decode_errors(image, codes, opened, step, errors, *batch)
         if absent is not None:
             np.copyto(grid.view(errors), np.nan, where=absent)
         return errors
@@ -171,5 +170,5 @@ def _smooth_by_axes(
         source, planes = grid.extend(planes, np.nan), grid.empty(len(planes))
         bound = limit / 2 if axis else limit
         for batch in grid.batches(radius * len(planes)):
-            limited_mean.smooth(source, offsets, taps, bound, noise, planes, *batch)
+            kernels.limited_mean(source, offsets, taps, bound, noise, planes, *batch)
     return planes

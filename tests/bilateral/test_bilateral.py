@@ -211,7 +211,7 @@ def test_chunks_tiles_and_workers_give_the_whole(operator, monkeypatch):
         assert_array_equal(operator(image[30 - depth :], 5, 40, **settings)[depth:], whole[30:])
         with monkeypatch.context() as patch:
             patch.setattr(piloted, "TILE_PIXELS", 60)
-            patch.setattr(grid, "_VISITS_PER_PIECE", 1)
+            patch.setattr(grid, "_ROWS_PER_CALL", 10**9)
             assert_array_equal(operator(image, 5, 40, **settings), whole)
 
 

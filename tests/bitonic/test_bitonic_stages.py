@@ -105,7 +105,7 @@ RULES = {
     "first": {},
     "faint noise": {"adapt": False},
     "later": {"first": False, "adapt": False, "test_channels": True},
-    "pilot": {"rank_radius": 2, "half_width": 2},
+    "draft": {"rank_radius": 2, "half_width": 2},
 }
 
 

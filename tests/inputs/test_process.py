@@ -19,7 +19,7 @@ from catalogue import ENTRIES, TENSOR_READERS, for_each, noisy
 from numpy.testing import assert_array_equal
 
 import skbitonic
-from skbitonic import _kernels, orientation
+from skbitonic import _simd, orientation
 from skbitonic._core import workers
 
 TESTS = Path(__file__).resolve().parent.parent
@@ -60,7 +60,7 @@ def test_tensor_readers_do_not_depend_on_workers(reader):
 def test_both_instruction_sets_agree(entry, instruction_set, monkeypatch):
     image = noisy(entry.shape)
     result = entry(image)
-    monkeypatch.setattr(_kernels, "instruction_set", "baseline")
+    monkeypatch.setattr(_simd, "instruction_set", "baseline")
     entry.assert_alike(result, entry(image))
 
 
@@ -139,12 +139,12 @@ def test_the_cpu_quota_limits_the_default(membership, files, expected, tmp_path,
     quota = workers.cpu_quota(tmp_path)
     monkeypatch.setattr(workers, "cpu_quota", lambda: quota)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(_kernels, "thread_limit", lambda: 64)
+    monkeypatch.setattr(_simd, "thread_limit", lambda: 64)
     assert workers.check_workers(None) == workers.check_workers(-1) == expected
     assert workers.check_workers(-2) == max(1, expected - 1)
 
 
-@pytest.mark.skipif(not _kernels.OPENMP, reason="built without OpenMP")
+@pytest.mark.skipif(not _simd.OPENMP, reason="built without OpenMP")
 def test_threadpoolctl_limits_the_default(monkeypatch):
     monkeypatch.setattr(workers, "cpu_quota", lambda: math.inf)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
@@ -269,8 +269,8 @@ def test_skbitonic_simd_chooses_the_build():
     code = """
         import sys, skbitonic
         skbitonic.denoise_bitonic([[0, 1, 5], [3, 1, 2]], 1)
-        assert any(".baseline." in name for name in sys.modules)
-        assert not any(".avx2." in name for name in sys.modules)
+        assert any(name.endswith("_baseline") for name in sys.modules)
+        assert not any(name.endswith("_avx2") for name in sys.modules)
         skbitonic.show_config()
     """
     assert "instruction set: baseline " in python(code, SKBITONIC_SIMD="baseline").stdout
@@ -287,7 +287,7 @@ def test_show_config(capsys, instruction_set):
     skbitonic.show_config()
     assert capsys.readouterr().out.splitlines() == [
         f"skbitonic {skbitonic.__version__}",
-        f"OpenMP: {'yes' if _kernels.OPENMP else 'no'}",
-        f"instruction set: {instruction_set} (available: {', '.join(_kernels.INSTRUCTION_SETS)})",
+        f"OpenMP: {'yes' if _simd.OPENMP else 'no'}",
+        f"instruction set: {instruction_set} (available: {', '.join(_simd.INSTRUCTION_SETS)})",
         f"default workers: {workers.default_workers()}",
     ]

@@ -12,8 +12,7 @@ from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.image import check_image
 from skbitonic._engine.sampling import take_sample
 from skbitonic._engine.scaling import Bend, Curve
-from skbitonic._kernels import block_statistics
-from skbitonic._noise import blocks
+from skbitonic._noise import blocks, kernels
 from skbitonic._noise.curves import curve_unit, make_curve
 from skbitonic._noise.field import Field
 from skbitonic._noise.intensity import ChannelNoise
@@ -72,7 +71,7 @@ def test_summaries_of_groups(instruction_set, rng, size, tied):
     members = rng.integers(50, size=(4, size), dtype=np.intp)
     ranks, guides = np.arange(size, dtype=np.intp), np.array([6, 2], np.intp)
     ranked, means = np.empty((4, 8, size), np.float32), np.empty((4, 3, 11), np.float32)
-    block_statistics.summaries(energies, traits, members, ranks, guides, 1.5, ranked, means)
+    kernels.summarise_groups(energies, traits, members, ranks, guides, 1.5, ranked, means)
     for group, chosen in enumerate(members):
         assert_array_equal(ranked[group], np.sort(energies[:, chosen]))
         expected = reference.group_means(energies[:, chosen], traits[:, chosen], guides, 1.5)
@@ -125,14 +124,14 @@ def test_at_a_bound_the_recorded_mean_is_kept(rng, true):
 @pytest.mark.parametrize("shape", [(30, 41), (3, 5), (4, 20, 17)])
 def test_keep_light_matches_the_reference(instruction_set, rng, shape):
     curve = Curve(0.8, 0.05, np.float32([0.2, 0.2]), 0, 0, FREE)
-    pilot = rng.uniform(-1, 3, (2, *shape)).astype(np.float32)
-    noisy = pilot + rng.uniform(-0.5, 0.9, pilot.shape).astype(np.float32)
-    noisy[..., 1, 2] = pilot[..., 1, 2]
+    draft = rng.uniform(-1, 3, (2, *shape)).astype(np.float32)
+    noisy = draft + rng.uniform(-0.5, 0.9, draft.shape).astype(np.float32)
+    noisy[..., 1, 2] = draft[..., 1, 2]
     step = KeepLight((curve, curve), (0.7, 0), len(shape))
     grids = [Grid(shape, step.margin, workers) for workers in (1, 3)]
-    one, many = (g.view(step(g, g.load(noisy), g.load(pilot), None)) for g in grids)
-    assert_allclose(one[0], reference.light_kept(noisy[0], pilot[0], 0.8, 0.2, 0.7), atol=1e-4)
-    assert_array_equal(one[1], pilot[1])
+    one, many = (g.view(step(g, g.load(noisy), g.load(draft), None)) for g in grids)
+    assert_allclose(one[0], reference.light_kept(noisy[0], draft[0], 0.8, 0.2, 0.7), atol=1e-4)
+    assert_array_equal(one[1], draft[1])
     assert_array_equal(one, many)
 
 

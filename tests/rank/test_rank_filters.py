@@ -56,8 +56,8 @@ def random_case(seed, dtype, ndim):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Make a small image take several blocks, tiles and threads."""
-    monkeypatch.setattr(methods, "_NANOSECONDS_PER_CALL", 3000)
-    monkeypatch.setattr(methods, "_NANOSECONDS_PER_WORKER", 1)
+    monkeypatch.setattr("skbitonic._core.workers._NANOSECONDS_PER_CALL", 7500)
+    monkeypatch.setattr("skbitonic._core.workers._NANOSECONDS_PER_WORKER", 1)
     monkeypatch.setattr(methods, "_BYTES_PER_BLOCK", 256)
 
 

@@ -41,7 +41,7 @@ def bent(values, knots, slopes):
     return values * slopes[np.digitize(places, knots)].mean(axis=-1)
 
 
-def light_kept(noisy, pilot, slope, bias, share):
+def light_kept(noisy, draft, slope, bias, share):
     """The step of doc/noise.md, for curved values above the knee and a constant `bias`."""
 
     def linear(curved):
@@ -49,8 +49,8 @@ def light_kept(noisy, pilot, slope, bias, share):
 
     def around(values):
         width, radius = (8, 12) if values.ndim == 2 else (4, 6)
-        known = values * (noisy != pilot)
+        known = values * (noisy != draft)
         return ndimage.gaussian_filter(known, width, mode="nearest", radius=radius)
 
-    rise = (linear(pilot + 0.25) - linear(pilot)) / 0.25
-    return pilot + share * rise * around(linear(noisy) - linear(pilot) - bias) / around(rise**2)
+    rise = (linear(draft + 0.25) - linear(draft)) / 0.25
+    return draft + share * rise * around(linear(noisy) - linear(draft) - bias) / around(rise**2)

@@ -15,22 +15,22 @@ def mirrored(array, margin, axes):
     return np.pad(array, widths, "symmetric")
 
 
-def colour_axes(pilot, variance):
-    detail = pilot.reshape(3, -1)[:, 1:]
+def colour_axes(draft, variance):
+    detail = draft.reshape(3, -1)[:, 1:]
     scatter = detail / (10 * variance + (detail**2).sum(axis=0)) @ detail.T
     return np.linalg.eigh(scatter + np.diag([0.3, 0, 0]))[1].T
 
 
-def shrink_plane(noisy, pilot, deviations, hard, strength, pilot_mean, noise):
+def shrink_plane(noisy, draft, deviations, hard, strength, draft_mean, noise):
     """One group of 1 or 3 planes. Returns the result and the share of the noise let through."""
     shape, count = noisy.shape[1:], len(noisy)
-    noisy, pilot, noise = (mirrored(x, 8, 2) for x in (noisy, pilot, noise))
+    noisy, draft, noise = (mirrored(x, 8, 2) for x in (noisy, draft, noise))
     total, weights = np.zeros_like(noisy), np.zeros(noisy.shape[1:])
     for y, x in itertools.product(*(range(2 - hard, n + 8, 2) for n in shape)):
         block = np.s_[..., y : y + 8, x : x + 8]
         observed, guide = (
             fft.dctn(a[block], axes=(1, 2), norm="ortho").reshape(count, 64) / deviations
-            for a in (noisy, pilot)
+            for a in (noisy, draft)
         )
         variance = strength * noise[block][3:5, 3:5].mean() ** 2
         axes = colour_axes(guide, variance) if count == 3 else np.eye(1)
@@ -42,7 +42,7 @@ def shrink_plane(noisy, pilot, deviations, hard, strength, pilot_mean, noise):
             ratio = rotated_guide**2 / variance
         gain = ratio / (1 + ratio)
         spectrum = np.einsum("kji,jk->ik", basis, gain * rotated)
-        if pilot_mean:
+        if draft_mean:
             spectrum[:, 0] = guide[:, 0]
         weight = 1 / (1 + np.sum(gain[:, 1:] ** 2))
         spectrum = (spectrum * deviations).reshape(count, 8, 8)
@@ -52,7 +52,7 @@ def shrink_plane(noisy, pilot, deviations, hard, strength, pilot_mean, noise):
     return total[:, 8:-8, 8:-8] / weights, (16 / weights - 1) / (64 * count)
 
 
-def shrink(noisy, pilot, deviations, depth, hard, noise):
+def shrink(noisy, draft, deviations, depth, hard, noise):
     """Volumes (channel, slice, row, column); an image is one slice."""
     count, length = noisy.shape[:2]
     joint = 0 if hard else count - count % 3
@@ -62,7 +62,7 @@ def shrink(noisy, pilot, deviations, depth, hard, noise):
     taper = np.sin(np.pi * (np.arange(depth) + 0.5) / depth)[:, np.newaxis, np.newaxis]
     for start in {*range(0, length - depth, max(depth // 2, 1)), length - depth}:
         slab = slice(start, start + depth)
-        observed, guide = (fft.dct(a[:, slab], axis=1, norm="ortho") for a in (noisy, pilot))
+        observed, guide = (fft.dct(a[:, slab], axis=1, norm="ortho") for a in (noisy, draft))
         for f, group in itertools.product(range(depth), groups):
             frequency = np.hypot(np.hypot(*np.indices((8, 8)) / 8), f / depth).ravel()
             wary = np.outer([1] + [1.25] * (count - 1), 1 + 0.45 * (frequency - 0.5))
@@ -81,41 +81,41 @@ def shrink(noisy, pilot, deviations, depth, hard, noise):
     return total / cover, passed / cover
 
 
-def guard_clean_edges(refined, pilot, passed, noise, slope):
-    axes = range(1, pilot.ndim)
-    rises = [np.diff(pilot, axis=axis, append=pilot.take([-1], axis)) for axis in axes]
+def guard_clean_edges(refined, draft, passed, noise, slope):
+    axes = range(1, draft.ndim)
+    rises = [np.diff(draft, axis=axis, append=draft.take([-1], axis)) for axis in axes]
     flat = 1 / (1 + np.mean(np.square(rises), axis=(0, 1)) / (slope * noise) ** 2)
     flat = ndimage.gaussian_filter(flat, 5, mode="nearest", radius=5)
     share = np.interp(flat, [0.25, 0.45], [0, 1]) * passed**2 / (passed**2 + 0.1**2)
-    return refined + share * (pilot - refined)
+    return refined + share * (draft - refined)
 
 
-def sliding_wiener(noisy, pilot, spectrum, depth, noise):
+def sliding_wiener(noisy, draft, spectrum, depth, noise):
     basis, deviations = spectrum.basis, spectrum.deviations()
     if len(basis) == 2:
         basis, deviations = np.vstack([basis, [0, 0]]), deviations[[0, 1, 1]]
     volume = (-1, *noisy.shape[-2:])
     observed, guide = (
-        np.tensordot(basis, a, 1).reshape(len(basis), *volume) for a in (noisy, pilot)
+        np.tensordot(basis, a, 1).reshape(len(basis), *volume) for a in (noisy, draft)
     )
     depth, levels = min(depth or 1, observed.shape[1]), noise.reshape(volume)
     guide = 0.45 * guide + 0.55 * shrink(observed, guide, deviations, depth, True, levels)[0]
     refined, passed = shrink(observed, guide, deviations, depth, False, levels)
     refined = np.tensordot(basis.T, refined, 1).reshape(noisy.shape)
-    return guard_clean_edges(refined, pilot, passed.reshape(noise.shape), noise, 0.32)
+    return guard_clean_edges(refined, draft, passed.reshape(noise.shape), noise, 0.32)
 
 
-def coarse_wiener(noisy, pilot, halved_spectrum, depth, noise):
+def coarse_wiener(noisy, draft, halved_spectrum, depth, noise):
     halved = (False, True, True)[-noise.ndim :]
-    seen, guide = (2 * restrict(image, halved) for image in (noisy, pilot))
+    seen, guide = (2 * restrict(image, halved) for image in (noisy, draft))
     refined = sliding_wiener(seen, guide, halved_spectrum, depth, noise[..., ::2, ::2])
-    return pilot + 0.5 * prolong((refined - guide) / 2, noise.shape)
+    return draft + 0.5 * prolong((refined - guide) / 2, noise.shape)
 
 
-def patch_noise(noisy, pilot, covariance, step, noise):
+def patch_noise(noisy, draft, covariance, step, noise):
     """The noise that the groups find in up to three channels, and the share they let through."""
     shape, margin = noise.shape, 20
-    noisy, pilot, noise = (mirrored(a, margin, len(shape)) for a in (noisy, pilot, noise))
+    noisy, draft, noise = (mirrored(a, margin, len(shape)) for a in (noisy, draft, noise))
     patch, search = window(step.patch, False), window(step.search, True)
     nearness = 1e-3 * len(covariance) * np.sum((search / np.add(step.search, 0.5)) ** 2, axis=1)
     total, weights, counts = np.zeros_like(noisy), np.zeros_like(noise), np.zeros_like(noise)
@@ -126,9 +126,9 @@ def patch_noise(noisy, pilot, covariance, step, noise):
             index = tuple(np.moveaxis(places[:, np.newaxis] + patch, -1, 0))
             return np.concatenate([channel[index] for channel in array], axis=1), index
 
-        differences = patches(pilot, centre + search)[0] - patches(pilot, centre[np.newaxis])[0]
+        differences = patches(draft, centre + search)[0] - patches(draft, centre[np.newaxis])[0]
         group = centre + search[np.argsort((differences**2).sum(axis=1) + nearness)[:64]]
-        guide, index = patches(pilot, group)
+        guide, index = patches(draft, group)
         own = 0.6 * covariance * noise[tuple(centre)] ** 2
         both = np.cov(guide.T) + own
         found = own @ np.linalg.solve(both, (patches(noisy, group)[0] - guide.mean(axis=0)).T)
@@ -142,17 +142,17 @@ def patch_noise(noisy, pilot, covariance, step, noise):
     return total[inside] / weights[inside], counts[inside] / weights[inside] / len(covariance) - 1
 
 
-def patch_wiener(noisy, pilot, step, noise):
+def patch_wiener(noisy, draft, step, noise):
     basis, removed, leaks = step.spectrum.basis, [], []
     for first in range(0, len(basis), 3):
         rows = basis[first : first + 3]
         parts = [
             step.spectrum.covariance(first + i, window(step.patch, False)) for i in range(len(rows))
         ]
-        mixed = [np.tensordot(rows, a, 1) for a in (noisy, pilot)]
+        mixed = [np.tensordot(rows, a, 1) for a in (noisy, draft)]
         found, leak = patch_noise(*mixed, linalg.block_diag(*parts), step, noise)
         removed.append(np.tensordot(rows.T, found, 1))
         leaks.append(leak)
     return guard_clean_edges(
-        0.8 * (noisy - sum(removed)) + 0.2 * pilot, pilot, leaks[0], noise, 0.1
+        0.8 * (noisy - sum(removed)) + 0.2 * draft, draft, leaks[0], noise, 0.1
     )

@@ -18,16 +18,16 @@ from skbitonic._refine.sliding_dct import SlidingWiener
 def inputs(shape, channels, uneven):
     clean, noisy = scene(shape, channels)
     rng = np.random.default_rng(1)
-    pilot = (clean + 0.1 * rng.normal(size=clean.shape)).astype(np.float32).astype(float)
+    draft = (clean + 0.1 * rng.normal(size=clean.shape)).astype(np.float32).astype(float)
     basis = np.linalg.qr(rng.normal(size=(channels, channels)))[0] if channels > 1 else np.eye(1)
     spectrum = Spectrum(basis, rng.uniform(0.5, 2, (channels, 8, 8)) if uneven else None)
-    return noisy, pilot, spectrum, noise_map(shape) if uneven else None
+    return noisy, draft, spectrum, noise_map(shape) if uneven else None
 
 
-def run(step, noisy, pilot, noise, workers=1):
+def run(step, noisy, draft, noise, workers=1):
     grid = Grid(noisy.shape[1:], step.margin, workers)
     plane = None if noise is None else grid.load(noise[np.newaxis])
-    return grid.view(step(grid, grid.load(noisy), grid.load(pilot), plane))
+    return grid.view(step(grid, grid.load(noisy), grid.load(draft), plane))
 
 
 @pytest.mark.usefixtures("instruction_set")
@@ -49,16 +49,16 @@ def run(step, noisy, pilot, noise, workers=1):
     ],
 )
 def test_sliding_wiener(shape, channels, depth, uneven):
-    noisy, pilot, spectrum, noise = inputs(shape, channels, uneven)
+    noisy, draft, spectrum, noise = inputs(shape, channels, uneven)
     step = SlidingWiener(spectrum, depth)
-    found = run(step, noisy, pilot, noise)
+    found = run(step, noisy, draft, noise)
     level = noise if uneven else np.ones(shape)
     # The kernel's colour axes come from two Jacobi sweeps.
     tolerance = 2e-4 if channels == 1 else 5e-3
     assert_allclose(
-        found, reference.sliding_wiener(noisy, pilot, spectrum, depth, level), atol=tolerance
+        found, reference.sliding_wiener(noisy, draft, spectrum, depth, level), atol=tolerance
     )
-    assert_array_equal(run(step, noisy, pilot, noise, workers=5), found)
+    assert_array_equal(run(step, noisy, draft, noise, workers=5), found)
 
 
 @pytest.mark.usefixtures("instruction_set")
@@ -66,12 +66,12 @@ def test_sliding_wiener(shape, channels, depth, uneven):
     ("shape", "channels", "depth"), [((32, 37), 1, None), ((33, 32), 3, None), ((5, 17, 16), 1, 4)]
 )
 def test_coarse_wiener(shape, channels, depth):
-    noisy, pilot, spectrum, noise = inputs(shape, channels, uneven=True)
+    noisy, draft, spectrum, noise = inputs(shape, channels, uneven=True)
     step = CoarseWiener.after(SlidingWiener(spectrum, depth))
-    found = run(step, noisy, pilot, noise)
-    expected = reference.coarse_wiener(noisy, pilot, step.step.spectrum, depth, noise)
+    found = run(step, noisy, draft, noise)
+    expected = reference.coarse_wiener(noisy, draft, step.step.spectrum, depth, noise)
     assert_allclose(found, expected, atol=2e-4 if channels == 1 else 5e-3)
-    assert_array_equal(run(step, noisy, pilot, noise, workers=5), found)
+    assert_array_equal(run(step, noisy, draft, noise, workers=5), found)
 
 
 @pytest.mark.parametrize("widths", [(0, 0), (0.8, 0), (0.6, 0.7)])
@@ -97,24 +97,24 @@ def test_the_spectrum_of_halved_noise(widths):
     ],
 )
 def test_patch_wiener(shape, channels, patch, search, uneven):
-    noisy, pilot, spectrum, noise = inputs(shape, channels, uneven)
+    noisy, draft, spectrum, noise = inputs(shape, channels, uneven)
     step = PatchWiener(spectrum, patch, search)
-    found = run(step, noisy, pilot, noise)
-    expected = reference.patch_wiener(noisy, pilot, step, noise if uneven else np.ones(shape))
+    found = run(step, noisy, draft, noise)
+    expected = reference.patch_wiener(noisy, draft, step, noise if uneven else np.ones(shape))
     # Mirrored patches at the border tie, and a tie for a group's last place may go either way.
     assert np.median(np.abs(found - expected)) < 2e-4
     assert rms(found - expected) < 2e-3
-    assert_array_equal(run(step, noisy, pilot, noise, workers=3), found)
+    assert_array_equal(run(step, noisy, draft, noise, workers=3), found)
 
 
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("contrast", [0, 1e3, 1e6])
 def test_patch_wiener_with_singular_covariance(contrast):
     """All patches tie or vary along one huge edge, far beyond the precision of the noise."""
-    pilot = contrast * (np.indices((1, 40, 40)).sum(axis=0) > 40)
-    noisy = pilot + np.random.default_rng(0).normal(size=pilot.shape)
-    found = run(PatchWiener(Spectrum(np.eye(1)), (2, 2), (11, 11)), noisy, pilot, None)
-    assert rms(found - pilot) < 0.5
+    draft = contrast * (np.indices((1, 40, 40)).sum(axis=0) > 40)
+    noisy = draft + np.random.default_rng(0).normal(size=draft.shape)
+    found = run(PatchWiener(Spectrum(np.eye(1)), (2, 2), (11, 11)), noisy, draft, None)
+    assert rms(found - draft) < 0.5
 
 
 def test_patch_covariance_follows_from_the_spectrum():

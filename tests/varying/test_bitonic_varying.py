@@ -15,7 +15,7 @@ from skbitonic import denoise_bitonic_fixed, denoise_bitonic_varying
 from skbitonic._core.grid import Grid
 from skbitonic._engine import tiles
 from skbitonic._structure.tensor import find_normals
-from skbitonic._varying.ellipses import gaussian_for
+from skbitonic._varying.ellipses import ellipse_gaussian
 from skbitonic.morphology import ellipse_masks
 
 single_level = partial(denoise_bitonic_varying, levels=1)
@@ -58,7 +58,7 @@ def test_varying_matches_the_reference(instruction_set, radius, height, threshol
     channels = np.array([scene((15, 21), height, seed) for seed in range(2)])
     grid = Grid(channels.shape[1:], radius, 1)
     grey = grid.load(channels.mean(axis=0, keepdims=True))
-    normals = grid.view(find_normals(grid, grey, gaussian_for(radius), 0.6)).astype(float)
+    normals = grid.view(find_normals(grid, grey, ellipse_gaussian(radius), 0.6)).astype(float)
     limits = (9, 4.50045) if threshold else (math.inf, math.inf)
     expected = reference.bitonic_varying(channels, ellipse_masks(radius), normals, *limits)
     result = single_level(channels, radius=radius, threshold=threshold, channel_axis=0, **STRONG)

@@ -1,1 +1,0 @@
-"""The kernels built for every processor of the platform."""

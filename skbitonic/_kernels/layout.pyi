@@ -1,3 +1,0 @@
-from skbitonic._core.types import Array, Indices
-
-def extend(planes: Array, geometry: Indices, border: int, outside: float) -> None: ...

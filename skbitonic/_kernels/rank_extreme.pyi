@@ -1,6 +1,0 @@
-from skbitonic._core.types import Array, Indices
-
-def flat(source: Array, result: Array, recipe: Indices, greatest: bool, scratch: Array) -> None: ...
-def curved(
-    source: Array, result: Array, offsets: Indices, heights: Array, greatest: bool, workers: int
-) -> None: ...

@@ -1,3 +1,0 @@
-from skbitonic._core.types import Floats
-
-def add_resampled(values: Floats, out: Floats, workers: int) -> None: ...

@@ -1,0 +1,90 @@
+"""The `sigma` argument. Every function that has one reads it here."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skbitonic._core.arguments import check_real
+from skbitonic._core.image import Image, all_finite, check_array, is_lazy
+from skbitonic._core.types import Array
+from skbitonic._noise.estimate import NoiseEstimate
+from skbitonic._noise.measure import Noise
+from skbitonic._noise.spectrum import dct_matrix
+
+Sigma: TypeAlias = ArrayLike | NoiseEstimate | None
+
+
+@dataclass(frozen=True)
+class Told:
+    """What the caller has said of the noise."""
+
+    noise: Noise | None = None  # None if it is to be measured
+    map: Array | None = None  # (1, *shape), which multiplies it
+    plain: bool = False  # given as numbers, which say nothing of clipping
+
+    def times(self, factor: float) -> "Told":
+        """The deviations alone, for an image that has been multiplied by `factor`."""
+        if self.map is not None:
+            return replace(self, map=self.map * np.float64(factor))
+        if self.noise is None:
+            return self
+        return replace(self, noise=Noise.white(factor * x.sigma for x in self.noise.channels))
+
+
+def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> Told:
+    """For the channels of `image`, or for so many `sites` if that is a mosaic."""
+    count = sites or len(image.channels)
+    if sigma is None:
+        return Told()
+    if isinstance(sigma, NoiseEstimate):
+        return Told(_for_channels(sigma._noise, count))
+    values = check_array("sigma", sigma, lazy=image.lazy and is_lazy(sigma) and np.ndim(sigma) > 1)
+    if not is_lazy(values):
+        if values.shape == image.shape and not image.lazy and not all_finite(values):
+            # A map made from the image itself has no values where that has none.
+            known = np.isfinite(image.channels) & (True if image.valid is None else image.valid)
+            values = np.where(known.any(axis=0), values, 0)
+        check_deviations(values)
+    if values.ndim == 0 or (values.shape == (count,) and image.shape != (count,)):
+        return Told(Noise.white(np.broadcast_to(values, count).tolist()), plain=True)
+    if values.shape == image.shape:
+        return Told(Noise.white([1.0] * count), values[np.newaxis], plain=True)
+    raise ValueError(
+        f"sigma must be one value, one for each of the {count} {'sites' if sites else 'channels'}, "
+        f"or a map of shape {image.shape}, got shape {values.shape}"
+    )
+
+
+def check_one_sigma(sigma: float | NoiseEstimate) -> float:
+    """For a function that treats all channels and places alike."""
+    return check_real("sigma", sigma.sigma if isinstance(sigma, NoiseEstimate) else sigma, 0)
+
+
+def check_strength(strength: float) -> float:
+    """`strength`, if it can be the `factor` of `model_noise`."""
+    return check_real("strength", strength, 0, 1000)
+
+
+def check_deviations(values: Array) -> Array:
+    """`values`, if they can be a `sigma`."""
+    if values.size and not (values.min() >= 0 and np.isfinite(values.max())):
+        wrong = values[~(np.isfinite(values) & (values >= 0))].flat[0]
+        raise ValueError(f"sigma must be finite and at least 0, got {wrong}")
+    return values
+
+
+def _for_channels(noise: Noise, count: int) -> Noise:
+    """The noise for an image of `count` channels. That of one channel serves any number."""
+    if len(noise.channels) == count:
+        return noise
+    if len(noise.channels) != 1:
+        raise ValueError(
+            f"sigma was estimated on {len(noise.channels)} channels, but the image has {count}"
+        )
+    correlation = noise.correlation
+    if correlation is not None:
+        basis = tuple(map(tuple, dct_matrix(count).tolist()))
+        correlation = replace(correlation, basis=basis, variances=correlation.variances * count)
+    return Noise(noise.channels * count, correlation, noise.position)

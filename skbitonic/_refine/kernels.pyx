@@ -1,0 +1,18 @@
+"""Wiener filters in sliding DCT blocks and in groups of patches."""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport sqrtf
+from libc.stdint cimport int32_t
+from libc.string cimport memcpy, memset
+
+from skbitonic._core.planes cimport *
+from skbitonic._simd.jacobi cimport Eigensystem, rotate
+from skbitonic._simd.lanes cimport *
+
+include "dct.pxi"
+include "shrink.pxi"
+include "sliding_dct.pxi"
+include "patch_wiener.pxi"
+include "clean_edges.pxi"

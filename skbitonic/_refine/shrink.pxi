@@ -1,0 +1,93 @@
+# Shrinkage of one 8x8 block of whitened DCT coefficients in each lane. Coefficient 0, the block's
+# mean, is left to the caller. Each rule returns the sum of its squared gains.
+
+cdef struct Spectra:
+    floats noisy[3][64]
+    floats draft[3][64]
+
+
+cdef inline floats threshold_gain(floats ratio) noexcept nogil:
+    """For (coefficient / threshold)^2: a step with soft shoulders, which rounding cannot flip."""
+    ratio = minimum(maximum(ratio, splat(0.01)), splat(100))
+    ratio *= ratio
+    ratio *= ratio
+    return ratio / (ratio + splat(1))
+
+
+cdef inline floats by_threshold(floats* noisy, floats squared_threshold) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef floats gain, passed = splat(0), scale = splat(1) / squared_threshold
+    for k in range(1, 64):
+        gain = threshold_gain(noisy[k] * noisy[k] * scale)
+        noisy[k] *= gain
+        passed += gain * gain
+    return passed
+
+
+cdef inline floats by_wiener(floats* noisy, const floats* draft, floats variance) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef floats gain, passed = splat(0)
+    for k in range(1, 64):
+        gain = draft[k] * draft[k] / (draft[k] * draft[k] + variance)
+        noisy[k] *= gain
+        passed += gain * gain
+    return passed
+
+
+cdef inline void find_colour_axes(
+    const Spectra* block, floats variance, Eigensystem* axes
+) noexcept nogil:
+    """The principal axes of the draft's three channels within the block.
+
+    Coefficients far above the noise survive in any basis, so each counts for at most ten times the
+    variance. The first channel starts ahead, so that a flat block keeps the image's own axes.
+    """
+    cdef Py_ssize_t i, j, k, _sweep
+    cdef floats sums[3][3]
+    cdef floats weight
+    for i in range(3):
+        for j in range(3):
+            sums[i][j] = splat(0)
+    for k in range(1, 64):
+        weight = splat(10) * variance
+        for i in range(3):
+            weight += block.draft[i][k] * block.draft[i][k]
+        weight = splat(1) / weight
+        for i in range(3):
+            for j in range(i, 3):
+                sums[i][j] += (weight * block.draft[i][k]) * block.draft[j][k]
+    sums[0][0] += splat(0.3)
+    for i in range(3):
+        for j in range(i, 3):
+            axes.matrix[i][j] = axes.matrix[j][i] = sums[i][j]
+            axes.vectors[i][j] = axes.vectors[j][i] = splat(i == j)
+    for _sweep in range(2):
+        rotate(3, axes, 0, 1)
+        rotate(3, axes, 0, 2)
+        rotate(3, axes, 1, 2)
+
+
+cdef inline floats by_joint_wiener(Spectra* block, floats variance) noexcept nogil:
+    """`by_wiener` along the block's own colour axes."""
+    cdef Py_ssize_t axis, i, k
+    cdef Eigensystem axes
+    cdef floats result[3]
+    cdef floats noisy, draft, gain, passed = splat(0)
+    find_colour_axes(block, variance, &axes)
+    for k in range(1, 64):
+        for axis in range(3):
+            noisy = axes.vectors[axis][0] * block.noisy[0][k]
+            draft = axes.vectors[axis][0] * block.draft[0][k]
+            for i in range(1, 3):
+                noisy += axes.vectors[axis][i] * block.noisy[i][k]
+                draft += axes.vectors[axis][i] * block.draft[i][k]
+            gain = draft * draft / (draft * draft + variance)
+            passed += gain * gain
+            result[axis] = gain * noisy
+        for i in range(3):
+            block.noisy[i][k] = (
+                axes.vectors[0][i] * result[0]
+                + axes.vectors[1][i] * result[1]
+                + axes.vectors[2][i] * result[2]
+            )
+    return passed

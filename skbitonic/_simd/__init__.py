@@ -1,0 +1,48 @@
+"""One vocabulary of vectors for all kernels, and the choice of their instruction set."""
+
+import functools
+import importlib
+import os
+from types import ModuleType
+from typing import Any
+
+try:
+    machine = importlib.import_module("skbitonic._simd.machine")
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"skbitonic was imported from {os.path.dirname(os.path.dirname(__file__))}, which holds "
+        "its source but no compiled kernels. Install it with `pip install .`, then start Python "
+        "in another folder or as `python -P`."
+    ) from error
+
+VERSION: str = machine.VERSION
+OPENMP: bool = machine.OPENMP
+INSTRUCTION_SETS = ("avx2", "baseline") if machine.AVX2 else ("baseline",)
+
+instruction_set = os.environ.get("SKBITONIC_SIMD") or INSTRUCTION_SETS[0]
+if instruction_set not in INSTRUCTION_SETS:
+    raise ImportError(
+        f"SKBITONIC_SIMD must be one of {INSTRUCTION_SETS} on this machine, got {instruction_set!r}"
+    )
+
+
+def thread_limit() -> int:
+    """The number of threads that OpenMP would start now; 1 in a build without it."""
+    return machine.thread_limit()
+
+
+@functools.cache
+def _build_of(package: str, instructions: str) -> ModuleType:
+    return importlib.import_module(f"{package}.{package.rpartition('._')[2]}_{instructions}")
+
+
+class Kernels:
+    """The names in a package's ``kernels.pyx``, from the build for the instruction set in use."""
+
+    def __init__(self, package: str) -> None:
+        self._package = package
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(_build_of(self._package, instruction_set), name)

@@ -1,0 +1,252 @@
+/* Vectors of neighbouring pixels, as wide as the instruction set being built allows.
+ *
+ * These are GCC/Clang vector types, so + - * / & | ^ ~ work lane by lane, in C and in Cython.
+ * Only what has no operator is defined here; lanes.pxd lists it. Each operation has one name, and
+ * follows the type of its first vector. No type asks for aligned memory. */
+#ifndef SKBITONIC_LANES_H
+#define SKBITONIC_LANES_H
+
+#include <math.h>
+#include <stdint.h>
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#define VECTOR_BYTES 32
+#define X86(name) _mm256_##name
+typedef __m256i x86_integers;
+#elif defined(__SSE2__) && !defined(SKBITONIC_PORTABLE_LANES)
+#include <emmintrin.h>
+#define VECTOR_BYTES 16
+#define X86(name) _mm_##name
+typedef __m128i x86_integers;
+#else
+#define VECTOR_BYTES 16
+#endif
+
+#define LANES (VECTOR_BYTES / 4)
+#define SHORT_LANES (VECTOR_BYTES / 2)
+#define LANE_OP static inline __attribute__((always_inline))
+#define EACH_LANE(count) for (int lane = 0; lane < (int)(count); lane++)
+
+#define DEFINE_VECTOR(type, scalar, least, greatest) \
+    typedef scalar type __attribute__((vector_size(VECTOR_BYTES), aligned(1), may_alias)); \
+    LANE_OP type type##_load(const void *from) { return *(const type *)from; } \
+    LANE_OP void type##_store(void *to, type value) { *(type *)to = value; } \
+    LANE_OP type type##_splat(scalar value) { return value - (type){0}; } \
+    LANE_OP type type##_lowest(void) { return type##_splat(least); } \
+    LANE_OP type type##_highest(void) { return type##_splat(greatest); }
+DEFINE_VECTOR(octets, uint8_t, 0, UINT8_MAX)
+DEFINE_VECTOR(signed_octets, int8_t, INT8_MIN, INT8_MAX)
+DEFINE_VECTOR(unsigned_shorts, uint16_t, 0, UINT16_MAX)
+DEFINE_VECTOR(shorts, int16_t, INT16_MIN, INT16_MAX)
+DEFINE_VECTOR(unsigned_ints, uint32_t, 0, UINT32_MAX)
+DEFINE_VECTOR(ints, int32_t, INT32_MIN, INT32_MAX)
+DEFINE_VECTOR(unsigned_longs, uint64_t, 0, UINT64_MAX)
+DEFINE_VECTOR(longs, int64_t, INT64_MIN, INT64_MAX)
+DEFINE_VECTOR(floats, float, -INFINITY, INFINITY)
+DEFINE_VECTOR(doubles, double, -INFINITY, INFINITY)
+
+/* The function `name` for the type of `a`: any type, a float, a code, or a type of pixel. */
+#define FOR_ANY(a, name) _Generic((a)[0], \
+    uint8_t: octets_##name, int8_t: signed_octets_##name, uint16_t: unsigned_shorts_##name, \
+    int16_t: shorts_##name, uint32_t: unsigned_ints_##name, int32_t: ints_##name, \
+    uint64_t: unsigned_longs_##name, int64_t: longs_##name, float: floats_##name, \
+    double: doubles_##name)
+#define FOR_REAL(a, name) _Generic((a)[0], float: floats_##name, double: doubles_##name)
+#define FOR_CODE(a, name) _Generic((a)[0], int16_t: shorts_##name, int32_t: ints_##name)
+#define FOR_PIXEL(a, name) _Generic((a)[0], uint8_t: octets_##name, \
+    uint16_t: unsigned_shorts_##name, float: floats_##name, double: doubles_##name)
+
+#define load(from) floats_load(from)
+#define splat(value) floats_splat(value)
+#define load_like(like, from) FOR_ANY(like, load)(from)
+#define splat_like(like, value) FOR_ANY(like, splat)(value)
+#define lowest_like(like) FOR_ANY(like, lowest)()
+#define highest_like(like) FOR_ANY(like, highest)()
+#define store(to, value) FOR_ANY(value, store)(to, value)
+#define halved(a) ((a) / 2)
+
+/* Tests */
+
+#define less(a, b) ((ints)((a) < (b)))
+#define at_most(a, b) ((ints)((a) <= (b)))
+#define equal(a, b) ((ints)((a) == (b)))
+#define keep(test, value) ((__typeof__(value))((test) & (ints)(value)))
+#define choose(test, yes, no) ((__typeof__(yes))choose_bits(test, (ints)(yes), (ints)(no)))
+/* In a lane of integers, a test that holds is -1. */
+#define count_where(tally, test) _Generic((tally)[0], \
+    float: (tally) + keep(test, splat_like(tally, 1)), \
+    double: (tally) + keep(test, splat_like(tally, 1)), \
+    default: (tally) - (__typeof__(tally))(test))
+
+LANE_OP ints choose_bits(ints test, ints yes, ints no) {
+#ifdef __AVX2__
+    return (ints)_mm256_blendv_epi8((__m256i)no, (__m256i)yes, (__m256i)test);
+#else
+    return (test & yes) | (~test & no);
+#endif
+}
+
+LANE_OP int any_lane(ints test) {
+#ifdef X86
+    return X86(movemask_epi8)((x86_integers)test) != 0;
+#else
+    int32_t found = 0;
+    EACH_LANE(LANES) found |= test[lane];
+    return found != 0;
+#endif
+}
+
+LANE_OP ints join_tests(ints first, ints second) {
+#ifdef __AVX2__
+    return (ints)_mm256_permute4x64_epi64(_mm256_packs_epi32((__m256i)first, (__m256i)second), 0xD8);
+#elif defined(X86)
+    return (ints)_mm_packs_epi32((__m128i)first, (__m128i)second);
+#else
+    shorts joined = {0};
+    EACH_LANE(LANES) {
+        joined[lane] = (int16_t)first[lane];
+        joined[LANES + lane] = (int16_t)second[lane];
+    }
+    return (ints)joined;
+#endif
+}
+
+/* Order: by an instruction where the set has one, else by a test */
+
+#define BY_TEST(type, ...) \
+    LANE_OP type type##_minimum(type a, type b) { return choose(less(a, b), a, b); } \
+    LANE_OP type type##_maximum(type a, type b) { return choose(less(b, a), a, b); }
+#define BY_INSTRUCTION(type, operand, suffix) \
+    LANE_OP type type##_minimum(type a, type b) { \
+        return (type)X86(min_##suffix)((operand)a, (operand)b); \
+    } \
+    LANE_OP type type##_maximum(type a, type b) { \
+        return (type)X86(max_##suffix)((operand)a, (operand)b); \
+    }
+#ifdef __AVX2__
+#define IN_AVX2 BY_INSTRUCTION
+#else
+#define IN_AVX2 BY_TEST
+#endif
+#ifdef X86
+#define IN_SSE2 BY_INSTRUCTION
+#else
+#define IN_SSE2 BY_TEST
+#endif
+IN_SSE2(octets, x86_integers, epu8)
+IN_SSE2(shorts, x86_integers, epi16)
+IN_SSE2(floats, floats, ps)
+IN_SSE2(doubles, doubles, pd)
+IN_AVX2(signed_octets, x86_integers, epi8)
+IN_AVX2(unsigned_shorts, x86_integers, epu16)
+IN_AVX2(unsigned_ints, x86_integers, epu32)
+IN_AVX2(ints, x86_integers, epi32)
+BY_TEST(unsigned_longs, )
+BY_TEST(longs, )
+#define minimum(a, b) FOR_ANY(a, minimum)(a, b)
+#define maximum(a, b) FOR_ANY(a, maximum)(a, b)
+
+/* Arithmetic */
+
+#define DEFINE_CODE(type, twin) \
+    LANE_OP type type##_plus(type a, type b) { return (type)((twin)a + (twin)b); } \
+    LANE_OP type type##_minus(type a, type b) { return (type)((twin)a - (twin)b); } \
+    LANE_OP type type##_midway(type a, type b) { return type##_plus(a & b, (a ^ b) >> 1); }
+DEFINE_CODE(shorts, unsigned_shorts)
+DEFINE_CODE(ints, unsigned_ints)
+#define wrapping_sum(a, b) FOR_CODE(a, plus)(a, b)
+#define wrapping_difference(a, b) FOR_CODE(a, minus)(a, b)
+#define midway(a, b) FOR_CODE(a, midway)(a, b)
+
+LANE_OP floats floats_magnitude(floats value) { return (floats)((ints)value & INT32_MAX); }
+LANE_OP doubles doubles_magnitude(doubles value) { return (doubles)((longs)value & INT64_MAX); }
+#define magnitude(value) FOR_REAL(value, magnitude)(value)
+
+#define DEFINE_GAP(type, result) LANE_OP type type##_gap(type a, type b) { return result; }
+DEFINE_GAP(octets, maximum(a, b) - minimum(a, b))
+DEFINE_GAP(unsigned_shorts, maximum(a, b) - minimum(a, b))
+DEFINE_GAP(floats, magnitude(a - b))
+DEFINE_GAP(doubles, magnitude(a - b))
+#define gap(a, b) FOR_PIXEL(a, gap)(a, b)
+
+#ifdef X86
+LANE_OP floats floats_root(floats value) { return X86(sqrt_ps)(value); }
+LANE_OP doubles doubles_root(doubles value) { return X86(sqrt_pd)(value); }
+#else
+LANE_OP floats floats_root(floats value) {
+    EACH_LANE(LANES) value[lane] = __builtin_sqrtf(value[lane]);
+    return value;
+}
+LANE_OP doubles doubles_root(doubles value) {
+    EACH_LANE(LANES / 2) value[lane] = __builtin_sqrt(value[lane]);
+    return value;
+}
+#endif
+#define root(value) FOR_REAL(value, root)(value)
+
+/* Base-2 powers and logarithms to about 2e-7, with neither a branch nor a table. */
+#define ELEMENTARY(type, real, integers, MANTISSA) \
+    /* 2^x for x <= 0. It is 0 for NaN, and below 2^-60 to avoid slow subnormal products. */ \
+    LANE_OP type type##_decay(type x) { \
+        const real rounder = (real)(3ull << (MANTISSA - 1)); /* moves round(x) to the low bits */ \
+        type whole = x + rounder, t = x - (whole - rounder); \
+        /* Interpolates (2^t - 1) / t at the Chebyshev nodes of -0.5..0.5. */ \
+        type s = t * t, tail = (real)0.00966636852 + t * (real)0.00133813025; \
+        type middle = ((real)0.24022349 + t * (real)0.0555038101) + s * tail; \
+        type power = (1 + t * (real)0.693147181) + s * middle; \
+        return keep((ints)(x > -60), (type)((integers)power + ((integers)whole << MANTISSA))); \
+    } \
+    /* log2(x) for x >= 1; infinity counts as the next power of 2. */ \
+    LANE_OP type type##_binary_log(type x) { \
+        const type shifted = splat_like(x, 1ull << MANTISSA); /* its low bits count in ones */ \
+        integers exponent = ((integers)x - (integers)splat_like(x, 0.70710678)) >> MANTISSA; \
+        type mantissa = (type)((integers)x - (exponent << MANTISSA)); \
+        type t = (mantissa - 1) / (mantissa + 1), s = t * t; \
+        /* The series of 2 artanh(t) / ln 2. */ \
+        type tail = (real)0.961796694 + s * ((real)0.577078016 + s * (real)0.412198583); \
+        return ((type)((integers)shifted | exponent) - shifted) \
+            + t * ((real)2.88539008 + s * tail); \
+    }
+ELEMENTARY(floats, float, unsigned_ints, 23)
+ELEMENTARY(doubles, double, unsigned_longs, 52)
+#define decay(x) FOR_REAL(x, decay)(x)
+#define binary_log(x) FOR_REAL(x, binary_log)(x)
+
+/* Between widths */
+
+typedef int16_t half_shorts __attribute__((vector_size(VECTOR_BYTES / 2), aligned(1), may_alias));
+
+LANE_OP floats shorts_widen(shorts value, int half) {
+    ints whole = __builtin_convertvector(((const half_shorts *)&value)[half], ints);
+    return __builtin_convertvector(whole, floats);
+}
+LANE_OP doubles floats_widen(floats value, int half) {
+#ifdef __AVX2__
+    return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(value, 1) : _mm256_castps256_ps128(value));
+#elif defined(X86)
+    return _mm_cvtps_pd(half ? _mm_movehl_ps(value, value) : (__m128)value);
+#else
+    return (doubles){value[2 * half], value[2 * half + 1]};
+#endif
+}
+#define widen(value, half) \
+    _Generic((value)[0], int16_t: shorts_widen, float: floats_widen)(value, half)
+
+LANE_OP floats narrow(doubles first, doubles second) {
+#ifdef __AVX2__
+    return _mm256_set_m128(_mm256_cvtpd_ps(second), _mm256_cvtpd_ps(first));
+#elif defined(X86)
+    return _mm_movelh_ps(_mm_cvtpd_ps(first), _mm_cvtpd_ps(second));
+#else
+    return (floats){first[0], first[1], second[0], second[1]};
+#endif
+}
+
+LANE_OP void store_rounded(int16_t *to, floats value) {
+    floats half = (floats)(((ints)value & INT32_MIN) | (ints)splat(0.5f));
+    ints whole = __builtin_convertvector(value + half, ints);
+    *(half_shorts *)to = __builtin_convertvector(whole, half_shorts);
+}
+
+#endif
