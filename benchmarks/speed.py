@@ -1,6 +1,8 @@
 """The speed of denoise_bitonic on a 512 x 512 colour photograph, as medians of paired runs."""
 
 import argparse
+import subprocess
+import sys
 import time
 from collections import Counter
 from functools import partial
@@ -87,6 +89,17 @@ def small():
     print(f"64 x 64: {each:.2f} ms; at the large image's rate {share:.2f} ms")
 
 
+def imports():
+    """A new interpreter that imports the package, against one that imports NumPy."""
+    runs = {
+        name: partial(subprocess.run, [sys.executable, "-P", "-c", f"import {name}"], check=True)
+        for name in ("skbitonic", "numpy")
+    }
+    seconds = paired_seconds(runs, 15)
+    ratio = speedup(seconds, "numpy", "skbitonic")
+    print(f"{1e3 * np.median(seconds['skbitonic']):.0f} ms, {ratio:.2f} of NumPy's time")
+
+
 def stages():
     """The least time of each kernel over 15 calls with one worker."""
     spent, least, find = Counter(), {}, _simd.Kernels.__getattr__
@@ -114,7 +127,9 @@ def stages():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (calls, workers, dtypes, opencv, small, stages)}
+    parts = {
+        part.__name__: part for part in (calls, workers, dtypes, opencv, small, imports, stages)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")
     for name in parser.parse_args().parts or parts:

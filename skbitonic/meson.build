@@ -20,6 +20,8 @@ c_args = cc.get_supported_arguments(
   '-fno-math-errno',
   '-fno-trapping-math',
   '-fno-inline-functions-called-once',  # a helper not marked inline keeps its own registers
+  # On Skylake and its heirs, a loop's speed otherwise changes by 15% with where its jump falls.
+  '-Wa,-mbranches-within-32B-boundaries',
   '-Wno-psabi',
   '-Wno-unused-function',  # of Cython's helpers, and of the pairs of fused types that never occur
 ) + [

@@ -95,16 +95,21 @@ class Entry:
         result = self.function(image, **self.arguments(unit, ndim) | overrides)
         return np.array(result.sigma) if isinstance(result, skbitonic.NoiseEstimate) else result
 
-    def assert_alike(self, actual, expected):
-        """Equal, but for the rounding of the arithmetic and the few decisions that it can tip."""
+    def assert_alike(self, actual, expected, ties=False):
+        """Equal at every pixel, but for the rounding of the arithmetic.
+
+        With `ties`, the inputs were rounded differently, which may tip a few choices of footprint.
+        """
         assert actual.shape == expected.shape
         if self.power is not None:
             np.testing.assert_allclose(1.0 * actual, expected, atol=2e-3 * np.abs(expected).max())
-        elif self.exact:
-            np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-3)
-        elif self.selects or self.function is skbitonic.denoise_adaptive_median:
+        elif ties and self.takes("footprints"):
+            np.testing.assert_allclose(actual, expected, rtol=0, atol=SIGMA)
             assert np.mean(np.abs(actual - expected) > 1e-3) < 0.01
+        elif self.exact or self.selects or self.function is skbitonic.denoise_adaptive_median:
+            np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-3)
         else:
+            np.testing.assert_allclose(actual, expected, rtol=0, atol=0.1 * SIGMA)
             assert rms(actual - expected) < 0.02 * SIGMA
 
 

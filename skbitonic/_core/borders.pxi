@@ -14,21 +14,42 @@ cdef struct Borders:
     Py_ssize_t last  # axis that has a border
 
 
+cdef inline void fill_run(
+    Py_ssize_t size, const char* source, Py_ssize_t stride, const Py_ssize_t* origins,
+    Py_ssize_t count, const char* fill, char* target,
+) noexcept nogil:
+    """One border of a line. If it starts with a pixel three times, it repeats that throughout."""
+    cdef Py_ssize_t i
+    cdef char value[16]
+    cdef const char* pixel
+    if count < 3 or size > 16 or not origins[0] == origins[1] == origins[2]:
+        for i in range(count):
+            pixel = fill if origins[i] < 0 else source + origins[i] * stride
+            memcpy(target + i * size, pixel, size)
+        return
+    memcpy(value, fill if origins[0] < 0 else source + origins[0] * stride, size)
+    for i in range(count):
+        memcpy(target + i * size, value, size)
+
+
 cdef inline void fill_line(
     Py_ssize_t size, const Borders* borders, const char* source, char* target,
     const Py_ssize_t* origins, bint whole,
 ) noexcept nogil:
     cdef Py_ssize_t i, axis = borders.block.ndim - 1, stride = borders.array.strides[axis]
     cdef Span span = borders.spans[axis]
-    cdef const char* fill = borders.fill
-    for i in range(span.start):
-        memcpy(target + i * size, fill if origins[i] < 0 else source + origins[i] * stride, size)
-    origins -= span.stop - span.start
-    for i in range(span.stop, borders.block.shape[axis]):
-        memcpy(target + i * size, fill if origins[i] < 0 else source + origins[i] * stride, size)
-    if whole:
-        for i in range(span.stop - span.start):
-            memcpy(target + (span.start + i) * size, source + (span.origin + i) * stride, size)
+    cdef Py_ssize_t after = borders.block.shape[axis] - span.stop, inside = span.stop - span.start
+    fill_run(size, source, stride, origins, span.start, borders.fill, target)
+    origins += span.start
+    fill_run(size, source, stride, origins, after, borders.fill, target + span.stop * size)
+    if not whole or not inside:
+        return
+    source, target = source + span.origin * stride, target + span.start * size
+    if stride == size:
+        memcpy(target, source, inside * size)
+    else:
+        for i in range(inside):
+            memcpy(target + i * size, source + i * stride, size)
 
 
 cdef void fill_slab(char* target, Py_ssize_t size, const char* fill, size_t item) noexcept nogil:

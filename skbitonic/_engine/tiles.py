@@ -75,6 +75,8 @@ def tile_shape(shape: Shape, waste: Shape, unit: Shape, pixels: int, shortest: i
 
 def shape_for_halo(shape: Shape, halo: Shape, align: int, pixels: int) -> Shape:
     """`tile_shape`, but not where the halo would more than double the work."""
+    if math.prod(shape) <= pixels:
+        return shape
     waste = tuple(max(depth, align) for depth in halo)
     return tile_shape(shape, waste, (align,) * len(shape), pixels, shortest=4)
 

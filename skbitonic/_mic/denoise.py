@@ -43,12 +43,13 @@ class SizeBands(NamedTuple):
         whatever `preserve_range` is, so that it can be passed as `band_rms`.
     """
 
-    __module__ = "skbitonic"
-
     smooth: Array
     residuals: Array
     kept: Array
     rms: Doubles
+
+
+SizeBands.__module__ = "skbitonic"
 
 
 def denoise_mic(

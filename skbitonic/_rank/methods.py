@@ -92,7 +92,7 @@ class Extreme(Method):
             steps.append((0, 0))
         else:
             steps = self._steps_for_runs()
-        self.recipe = np.array(steps, np.intp) * np.intp([1, self.dtype.itemsize])
+        self.recipe = np.array(steps, np.intp) * np.array([1, self.dtype.itemsize], np.intp)
         # Tables of 64 kB stay in L2, but each is built a span further than it is used.
         chunk = max((1 << 16) // self.dtype.itemsize, 4 * self.span)
         count = math.prod(self.padded) - self.span

@@ -26,4 +26,5 @@ if __name__ == "__main__":
     main(command_line=1)
     output = Path(sys.argv[-1])
     marked = _WRAPPER.sub("static UNOPTIMISED ", output.read_text("utf-8"))
-    output.write_text(_UNOPTIMISED + marked, "utf-8")
+    # Cython overwrites only a file whose first line is its own.
+    output.write_text(marked.replace("\n", _UNOPTIMISED, 1), "utf-8")

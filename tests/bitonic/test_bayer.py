@@ -94,9 +94,12 @@ def test_a_map_and_a_mask():
 @pytest.mark.parametrize("shape", [(0, 4), (2, 2), (3, 2), (5, 7)])
 def test_tiny_mosaics(shape):
     raw = RAW[: shape[0], : shape[1]]
-    result = denoise(raw)
-    assert result.shape == shape
-    assert np.all(np.abs(result - raw) <= np.ptp(RAW))
+    result = denoise(raw, 1000, refine=0)
+    assert result.shape == denoise(raw).shape == shape
+    for site in (np.s_[y::2, x::2] for y, x in np.ndindex(2, 2) if raw.size):
+        # Colours do not mix, so a lone value of its colour stays and others draw together.
+        assert raw[site].min() - 1 < result[site].mean() < raw[site].max() + 1
+        assert np.ptp(result[site]) <= 0.9 * np.ptp(raw[site])
     np.testing.assert_array_equal(denoise(raw, 0), raw)
 
 

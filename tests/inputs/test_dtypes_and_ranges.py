@@ -79,7 +79,7 @@ def test_units_do_not_matter(entry, name):
     undone = (result - offset) / gain if entry.power is None else result / gain**entry.power
     if offset and dtype == "f4" and not entry.selects and entry.exact:
         undone = np.round(2 * undone) / 2  # float32 steps by 0.002 of the original units here
-    entry.assert_alike(undone, entry(image))
+    entry.assert_alike(undone, entry(image), ties=True)
 
 
 def with_hot_pixels(image):

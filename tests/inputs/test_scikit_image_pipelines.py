@@ -1,7 +1,6 @@
 """The functions inside scikit-image's own drivers, and over dask's chunks."""
 
 import functools
-import re
 
 import dask.array as da
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.testing import assert_allclose
 from skimage import restoration, util
 
 from skbitonic import orientation
+from skbitonic._engine import steps
 
 
 def inside(entry, unit=1):
@@ -48,18 +48,28 @@ def test_calibrate_denoiser_prefers_the_true_sigma_to_a_tenth_of_it(entry):
     assert best(image).shape == image.shape
 
 
+def in_chunks_and_whole(entry, depth):
+    """Both results, on an image with a seam every 24 pixels or every documented depth."""
+    width = max(24, entry.depth)
+    image = noisy((*entry.shape[:-1], max(144, 3 * width)))
+    arguments = entry.arguments() | entry.planned_on(image)
+    chunks, depths = (*image.shape[:-1], width), (*[0] * (entry.ndim - 1), depth)
+    result = util.apply_parallel(
+        entry.function, image, chunks, depths, "none", extra_keywords=arguments
+    )
+    return result, entry.function(image, **arguments)
+
+
 @for_each(FILTERS, lambda entry: entry.depth is not None)
 def test_apply_parallel_with_the_documented_depth(entry):
-    image = noisy((*entry.shape[:-1], 3 * max(50, entry.depth)))
-    arguments = entry.arguments() | entry.planned_on(image)
-    chunks, depth = (
-        (*image.shape[:-1], image.shape[-1] // 3),
-        (*[0] * (entry.ndim - 1), entry.depth),
-    )
-    result = util.apply_parallel(
-        entry.function, image, chunks, depth, "none", extra_keywords=arguments
-    )
-    entry.assert_alike(result, entry.function(image, **arguments))
+    entry.assert_alike(*in_chunks_and_whole(entry, entry.depth))
+
+
+@for_each(FILTERS, lambda entry: entry.depth is not None)
+def test_too_little_depth_shows(entry):
+    results = in_chunks_and_whole(entry, 3 if entry.depth in (17, 22) else entry.depth // 32 * 2)
+    with pytest.raises(AssertionError, match="Not equal to tolerance"):
+        entry.assert_alike(*results)
 
 
 @for_each(FILTERS, lambda entry: entry.depth is None and entry.takes("channel_axis"))
@@ -73,14 +83,16 @@ def test_apply_parallel_on_colour(entry):
 
 
 @for_each(FILTERS)
-def test_a_dask_array_stays_lazy_or_is_computed_as_documented(entry):
-    image = noisy(entry.shape)
+def test_a_dask_array_stays_lazy_or_is_computed_as_documented(entry, monkeypatch):
+    image, finished, finish = noisy(entry.shape), [], steps.finish
+    monkeypatch.setattr(steps, "finish", lambda *a, **k: finished.append(1) or finish(*a, **k))
     result = entry(da.from_array(image, 24))
-    assert isinstance(result, da.Array) == (entry.depth is None)
-    assert re.search(
-        "lazy" if entry.depth is None else "map_overlap|Chunks", entry.function.__doc__
-    )
-    entry.assert_alike(np.asarray(result), entry(image))
+    assert type(result) is (da.Array if entry.depth is None else np.ndarray)
+    if entry.depth is None:
+        assert not finished
+        result = result.compute()
+        assert finished
+    entry.assert_alike(result, entry(image))
 
 
 @pytest.mark.parametrize(
