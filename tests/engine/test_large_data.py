@@ -1,6 +1,5 @@
 """Tiles, dask and progress: however an image is divided, the result is that of the whole."""
 
-import os
 import tracemalloc
 
 import dask
@@ -202,7 +201,6 @@ def test_tasks_do_not_oversubscribe(monkeypatch, workers, expected):
 
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="the cluster stalls")
 def test_zarr_to_zarr_on_a_cluster(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # the workers must not import the checkout's source folder
     monkeypatch.setattr(lazy, "HELD_VALUES", 0)
