@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 
 # `python -m pytest` puts the checkout first on the path, where the source hides the built package.
 CHECKOUT = Path(__file__).resolve().parent.parent
@@ -28,6 +28,9 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    for item in items:  # a shape that Hypothesis draws may happen to be that of a colour image
+        if is_hypothesis_test(getattr(item, "function", None)):
+            item.add_marker(pytest.mark.filterwarnings("ignore:.* is filtered as a volume"))
     if not config.getoption("--slow"):
         for item in items:
             if "slow" in item.keywords:
