@@ -3,8 +3,8 @@ How do I clean a low-light image whose noise I do not know?
 ===========================================================
 
 Pass the image and nothing else. The photograph is given the noise of a phone at night, which is
-blotchy, coloured and strongest in the mid-tones. The cell is given the photon noise of a short
-exposure: the estimate finds the value of one photon, and the mean is kept.
+blotchy and coloured. The cell is given the photon noise of a short exposure: the
+estimate finds the value of one photon, and the mean is kept.
 """
 
 import matplotlib.pyplot as plt
