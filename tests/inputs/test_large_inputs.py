@@ -44,8 +44,10 @@ def test_more_than_2_to_the_31_elements(entry):
         pytest.skip(f"needs {needed / 1e9:.0f} GB of memory")
     period = noisy((64,) * entry.ndim).astype(dtype)
     end = (slice(-64, None),) * entry.ndim
-    result = entry(np.tile(period, [length // 64 for length in shape]))[end].copy()
-    assert_same_far_end(entry, result, entry(np.tile(period, [4] * entry.ndim))[end])
+    short = np.tile(period, [4] * entry.ndim)
+    plan = entry.planned_on(short)
+    result = entry(np.tile(period, [length // 64 for length in shape]), **plan)[end].copy()
+    assert_same_far_end(entry, result, entry(short, **plan)[end])
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f8"])
