@@ -16,6 +16,7 @@ from skbitonic._bilateral.piloted import (
     median_pilot,
     pixels_of,
     plane_of,
+    real_dtype,
     reciprocal,
     steps_within,
 )
@@ -162,9 +163,7 @@ class StructuringFunctions:
     def __init__(
         self, block: Array, pilot: Array | None, settings: Settings, height: float
     ) -> None:
-        arrays = (block,) if pilot is None else (block, pilot)
-        single = all(array.dtype.kind == "f" and array.itemsize <= 4 for array in arrays)
-        self._dtype: np.dtype[Any] = np.dtype(np.float32 if single else np.float64)
+        self._dtype = real_dtype(block, pilot)
         self._settings, self._height = settings, min(height, float(np.finfo(self._dtype).max))
         self.steps, self._spatial = settings.disc(block.shape)
         self.grid = grid_for(block.shape, self.steps, settings.workers)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from skbitonic._bilateral.piloted import (
     grid_for,
     pixels_of,
     plane_of,
+    real_dtype,
     steps_within,
 )
 from skbitonic._core.arguments import check_integer
@@ -59,14 +59,12 @@ class NonLocalFunctions:
     """b of eq. (3.14) at every pixel, with the methods of `StructuringFunctions`."""
 
     def __init__(self, block: Array, pilot: Array | None, settings: PatchSettings) -> None:
-        arrays = (block,) if pilot is None else (block, pilot)
-        single = all(array.dtype.kind == "f" and array.itemsize <= 4 for array in arrays)
-        dtype: np.dtype[Any] = np.dtype(np.float32 if single else np.float64)
+        dtype = real_dtype(block, pilot)
         self._settings = settings
         self._scale = min(settings.scale, float(np.finfo(dtype).max))
         self.grid = grid_for(block.shape, settings.steps, settings.workers, settings.size // 2)
         self.values = plane_of(self.grid, block, dtype, math.nan)
-        self.pilot = plane_of(self.grid, arrays[-1], dtype)
+        self.pilot = plane_of(self.grid, block if pilot is None else pilot, dtype)
 
     def decode(self, plane: Array) -> Array:
         """The pixels of a plane."""

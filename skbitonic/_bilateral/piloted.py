@@ -69,6 +69,13 @@ def grid_for(shape: Shape, steps: Indices, workers: int, extra: int = 0) -> Grid
     return Grid(shape, margin.tolist(), workers)
 
 
+def real_dtype(block: Array, pilot: Array | None) -> np.dtype[Any]:
+    """The dtype in which to add a structuring function: float32 only if the values are no wider."""
+    arrays = (block,) if pilot is None else (block, pilot)
+    single = all(array.dtype.kind == "f" and array.itemsize <= 4 for array in arrays)
+    return np.dtype(np.float32 if single else np.float64)
+
+
 def plane_of(grid: Grid, block: Array, dtype: DTypeLike, outside: float | None = None) -> Array:
     """`Grid.load` for one plane."""
     return grid.load(block[np.newaxis], outside, dtype)[0]
