@@ -26,7 +26,8 @@ DEFAULT_LEVELS = 5
 # The second pass removes what little noise the first one left, which takes only a small window.
 _SECOND_RADIUS = 3
 
-# In deviations, at every noise level.
+# In deviations, at every noise level. Noise that passes it is kept as worms and specks, so it
+# follows the true noise even where the caller names less.
 _DRAFT_THRESHOLD = 3.4
 
 # The draft's smaller windows leave this much more noise to the coarse levels. In an image they are
@@ -150,7 +151,7 @@ def _draft_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[
     def rule(rank_radius: int, half_width: int) -> MaskRule:
         # In a ball, noise alone spans the range that the local factor takes for detail.
         return MaskRule(
-            _DRAFT_THRESHOLD,
+            _DRAFT_THRESHOLD * noise.understated,
             radius,
             settings.spacing,
             adapt=not volume,

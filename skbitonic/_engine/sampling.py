@@ -53,6 +53,15 @@ class Sample:
         index = (slice(None), *index)
         return _with_nan(self.channels[index], None if self.valid is None else self.valid[index])
 
+    def thinned(self, window: Shape, count: int) -> "Sample":
+        """About `count` smaller windows of this sample."""
+        window = tuple(map(min, window, self.channels.shape[1:]))
+        indices = _spread_windows(self.channels.shape[1:], window, count)
+        channels, valid = _take(self.channels, indices), _take(self.valid, indices)
+        thin = Sample(channels, valid, window, None, self.image_shape)
+        vars(thin)["_quantiles"] = self._quantiles
+        return thin
+
     @cached_property
     def _boxes(self) -> Doubles:
         """(channel, box, pixel)"""

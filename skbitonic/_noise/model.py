@@ -16,6 +16,7 @@ from skbitonic._noise.correlation import Correlation
 from skbitonic._noise.curves import curve_unit, make_curve
 from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.intensity import ChannelNoise, clipped_normal
+from skbitonic._noise.least import least_deviations
 from skbitonic._noise.limits import Values
 from skbitonic._noise.measure import Noise, by_intensity, measure
 from skbitonic._noise.sigma import Told, check_deviations
@@ -46,6 +47,10 @@ _AVERAGED = 0.5
 # From 0.5 to 1, this moves camera photographs by 0.01 dB and blurred noise by 0.2 dB.
 _WINDOW_SHARE = 0.55
 
+# Below this share of the range, a picture's own grain can pass for noise, and what is left of the
+# noise is hard to see. Beyond the second figure the caller means to keep most of it.
+_FAINT, _MOST_UNDERSTATED = 0.03, 1.5
+
 
 @dataclass(frozen=True)
 class NoiseModel:
@@ -59,6 +64,8 @@ class NoiseModel:
     extent: Doubles  # (channel, 2): the range apart from noise and outliers, in the image's units
     #: For each channel, how far a curve leaves the sums of the values to be restored
     scarce: tuple[float, ...] = ()
+    #: The noise is plainly this many times stronger than the stages are to take it for.
+    understated: float = 1.0
 
 
 def model_noise(
@@ -131,7 +138,12 @@ def model_noise(
     limits = extent + np.array([-room, room])
     deviations = cast(Array, noise.position) if fits else noise_map
     extent = sample.extent[channels]
-    return NoiseModel(scaling, deviations, spectrum, strength, limits, extent, scarce)
+    ratio = 1 / factor
+    if told.plain and noise_map is None and strength > _FAINT and image.ndim > 1:
+        given = np.array([cast(Noise, told.noise).channels[c].sigma for c in channels])
+        ratio *= float((least_deviations(sample)[channels] / given).min())
+    understated = 1 + (min(max(ratio, 1), _MOST_UNDERSTATED) - 1) * beyond_doubt(strength, _FAINT)
+    return NoiseModel(scaling, deviations, spectrum, strength, limits, extent, scarce, understated)
 
 
 def _scarcity(noise: ChannelNoise) -> float:

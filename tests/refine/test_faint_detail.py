@@ -4,10 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scenes import rms
 from scipy import ndimage
+from skimage import data
 
 from skbitonic import denoise_bitonic
+from skbitonic._core.image import check_image
+from skbitonic._noise.model import model_noise
+from skbitonic._noise.sigma import check_sigma
 
 
 def spot_field(width, peak, shape):
@@ -65,3 +70,19 @@ def test_the_border_of_flat_ground_is_nearly_as_calm_as_the_rest():
     results = np.array([denoise_bitonic(field, 1) for field in fields])
     rim = np.pad(np.zeros((124, 124), bool), 2, constant_values=True)
     assert rms(results[:, rim]) < 2 * rms(results[:, 16:-16, 16:-16])
+
+
+def test_a_sigma_that_is_too_low_leaves_no_worms():
+    truth = data.camera()[:256, 100:356] / 255
+    noisy = truth + np.random.default_rng(0).normal(0, 0.2, truth.shape)
+    right, low = (denoise_bitonic(noisy, sigma) - truth for sigma in (0.2, 0.14))
+    assert low.std() < 1.35 * right.std()
+    assert_allclose(denoise_bitonic(noisy, 0.2, strength=0.7) - truth, low, atol=0.01)
+
+
+@pytest.mark.parametrize("picture", [data.grass, data.gravel, data.camera])
+@pytest.mark.parametrize("sigma", [0.04, 0.2])
+def test_texture_does_not_cast_doubt_on_a_true_sigma(picture, sigma):
+    noisy = picture()[:256, :256] / 255 + np.random.default_rng(0).normal(0, sigma, (256, 256))
+    image = check_image(noisy, None)
+    assert model_noise(image, check_sigma(sigma, image)).understated < 1.03
