@@ -1,33 +1,55 @@
 # Weighted sums over a fixed window or over planes.
 
 
-cdef void correlate_row(
-    planes_t values, positions_t offsets, taps_t taps, out_planes_t out,
+cdef inline void symmetric_sum(
+    const float* centre, Py_ssize_t stride, const float* taps, Py_ssize_t radius, float* out
+) noexcept nogil:
+    """Two vectors of results."""
+    cdef Py_ssize_t k, i
+    cdef floats total[2]
+    for i in range(2):
+        total[i] = splat(taps[0]) * load(centre + i * LANES)
+    for k in range(1, radius + 1):
+        for i in range(2):
+            total[i] += splat(taps[k]) * (
+                load(centre + i * LANES - k * stride) + load(centre + i * LANES + k * stride)
+            )
+    for i in range(2):
+        store(out + i * LANES, total[i])
+
+
+cdef void separable_row(
+    planes_t values, Py_ssize_t stride, taps_t across, taps_t along, out_planes_t out, float* line,
     Py_ssize_t start, Py_ssize_t width,
 ) noexcept nogil:
-    cdef Py_ssize_t plane, at, k
-    cdef floats left, right
+    cdef Py_ssize_t plane, x, at, depth = across.shape[0] - 1, radius = along.shape[0] - 1
+    cdef Py_ssize_t last = (width - 1) // (2 * LANES) * (2 * LANES) + 2 * radius
+    cdef const float* first
     for plane in range(values.shape[0]):
-        for at from start <= at < start + width by 2 * LANES:
-            left = right = splat(0)
-            for k in range(offsets.shape[0]):
-                left += splat(taps[k]) * load(&values[plane, at + offsets[k]])
-                right += splat(taps[k]) * load(&values[plane, at + offsets[k] + LANES])
-            store(&out[plane, at], left)
-            store(&out[plane, at + LANES], right)
+        first = &values[plane, start - radius]
+        for x from 0 <= x < last + 2 * LANES by 2 * LANES:
+            at = min(x, last)
+            symmetric_sum(first + at, stride, &across[0], depth, line + at)
+        for x from 0 <= x < width by 2 * LANES:
+            symmetric_sum(line + radius + x, 1, &along[0], radius, &out[plane, start + x])
 
 
-def correlate(
+def correlate_separably(
     planes_t values,  # IN (plane)
-    positions_t offsets,  # IN (neighbour)
-    taps_t taps,  # IN (neighbour)
+    Py_ssize_t stride,  # of one of the other axes
+    taps_t across,  # IN: a symmetric filter along that axis, from its centre on
+    taps_t along,  # IN: the same along the rows
     out_planes_t out,  # OUT (plane)
     positions_t rows, Py_ssize_t width, int workers,
 ):
-    """out(x) = the sum of taps[k] * values(x + offsets[k]). O(neighbours) a value."""
+    """Both filters, with no plane between them. O(taps) a value."""
+    cdef float[:, ::1] lines = np.empty((workers, width + 2 * along.shape[0] + 48), np.float32)
     cdef Py_ssize_t row
     for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        correlate_row(values, offsets, taps, out, rows[row], width)
+        separable_row(
+            values, stride, across, along, out, <float*>aligned(&lines[threadid(), 0]), rows[row],
+            width,
+        )
 
 
 cdef void mix_row(

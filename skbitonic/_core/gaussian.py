@@ -9,6 +9,8 @@ from skbitonic._core import kernels
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.types import Array, Floats, Indices, Shape
 
+_UNIT = np.ones(1, np.float32)
+
 
 @dataclass(frozen=True)
 class Gaussian:
@@ -43,11 +45,13 @@ class Gaussian:
 
 def blur(grid: Grid, planes: Floats, gaussian: Gaussian, outside: float | None = None) -> Floats:
     """The separable Gaussian. Overwrites the margins of `planes` as `Grid.extend` does."""
-    for axis, radius in enumerate(gaussian.radii):
-        offsets = np.arange(-radius, radius + 1, dtype=np.intp) * grid.strides[axis]
+    *leading, along = (gaussian.taps(axis)[radius:] for axis, radius in enumerate(gaussian.radii))
+    leading = leading or [_UNIT]
+    for axis, across in enumerate(leading):
         source, planes = grid.extend(planes, outside), grid.empty(len(planes))
-        for batch in grid.batches(len(offsets) * len(planes) // 2 + 1):
-            kernels.correlate(source, offsets, gaussian.taps(axis), planes, *batch)
+        taps = across, along if axis == len(leading) - 1 else _UNIT
+        for batch in grid.batches((len(across) + len(along)) * len(planes)):
+            kernels.correlate_separably(source, grid.strides[axis], *taps, planes, *batch)
     return planes
 
 

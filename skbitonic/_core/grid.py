@@ -25,6 +25,9 @@ _NANOSECONDS_PER_VISIT = 1.5
 # A call must have room for this many rows, and a row longer than the second figure is cut.
 _ROWS_PER_CALL, _LONGEST_ROW = 16, 1 << 14
 
+# The steps of a window of more pixels than this are not worth their room in a cache.
+_LARGEST_KEPT = 4096
+
 
 @functools.cache
 def let_malloc_keep_planes() -> None:
@@ -127,8 +130,17 @@ class Grid:
 
 def window_steps(radii: Sequence[int], *, rounded: bool = False) -> Indices:
     """Steps to each pixel of a box, or of the ellipsoid in it, shaped (neighbour, axis)."""
+    if math.prod(2 * radius + 1 for radius in radii) > _LARGEST_KEPT:
+        return _steps.__wrapped__(tuple(radii), rounded)
+    return _steps(tuple(radii), rounded)
+
+
+@functools.lru_cache(maxsize=64)
+def _steps(radii: Shape, rounded: bool) -> Indices:
     reach = np.array(radii, np.intp)
     steps = np.indices(tuple(2 * reach + 1), np.intp).reshape(len(reach), -1).T - reach
     if rounded:
         steps = steps[((steps / (reach + 0.5)) ** 2).sum(axis=1) <= 1]
-    return np.ascontiguousarray(steps)
+    steps = np.ascontiguousarray(steps)
+    steps.flags.writeable = False
+    return steps

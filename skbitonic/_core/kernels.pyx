@@ -1,6 +1,8 @@
 """Borders, and weighted sums."""
 
-from cython.parallel cimport prange
+import numpy as np
+
+from cython.parallel cimport prange, threadid
 from libc.string cimport memcpy
 
 from skbitonic._core.arrays cimport View, fill_view

@@ -19,12 +19,14 @@ from skbitonic._core.types import Array, Region, Shape
 Stage = Callable[..., Array]
 
 # Values (pixels times channels) in a tile without its halo. A stage holds some 15 temporaries of
-# this size, and the halo of a 2-D tile adds about a sixth to its work. Tiles of up to four times
-# the size were no faster, since their temporaries do not stay with the allocator.
+# this size. Larger ones do not stay with the allocator, so they gain only what they save in halos.
 TILE_VALUES = 3 << 19
 
 # A volume's halo would treble the work on tiles of that size. On these it doubles it.
 _VOLUME_FACTOR = 4
+
+# A 2-D tile grows by up to the first factor to be so many halos wide.
+_MOST_GROWTH, _HALOS = 3, 11
 
 
 class Piece(NamedTuple):
@@ -105,6 +107,13 @@ def shrunk(region: Region, factors: Sequence[int] | None) -> Region:
     return tuple(slice(part.start // factor, -(-part.stop // factor)) for part, factor in pairs)
 
 
+def _values_for(halo: Shape, planes: int) -> int:
+    if len(halo) > 2:
+        return _VOLUME_FACTOR * TILE_VALUES
+    wanted = planes * math.prod(_HALOS * depth for depth in halo)
+    return min(max(wanted, TILE_VALUES), _MOST_GROWTH * TILE_VALUES)
+
+
 def map_tiles(
     stage: Stage,
     inputs: Sequence[Array | None],
@@ -127,8 +136,8 @@ def map_tiles(
     count, *lengths = inputs[0].shape
     full = tuple(lengths)
     shape = full if shape is None else shape
-    pixels = (values or TILE_VALUES * (_VOLUME_FACTOR if len(full) > 2 else 1)) // max(count, 1)
     halo = halo_for(reach, len(full), align)
+    pixels = (values or _values_for(halo, count)) // max(count, 1)
     sides = (side,) * len(full) if side else shape_for_halo(full, halo, align, pixels)
     report = report or (lambda _: None)
     if 0 in full or all(side >= length for side, length in zip(sides, full, strict=True)):

@@ -76,12 +76,15 @@ cdef void guard_row(
         if noise is not None:
             unit /= load(&noise[0, at]) * load(&noise[0, at])
         jump = splat(0)
-        for k in range(axes.shape[0]):
+        for k in range(axes.shape[0] if any_lane(less(splat(0), share)) else 0):
             for side in range(2):
                 there = axes[k] * (1 - 2 * side)
+                value = squared_gap(guide, at, there)
+                if not any_lane(less(splat(0.49 * guard.step * guard.step), value * unit)):
+                    continue
                 slopes = squared_gap(guide, at, -LEVEL * there)
                 slopes += squared_gap(guide, at + there, LEVEL * there)
-                jump = maximum(jump, squared_gap(guide, at, there) - splat(4) * slopes)
+                jump = maximum(jump, value - splat(4) * slopes)
         jump = jump * unit * splat(1 / (guard.step * guard.step)) - splat(0.5)
         share *= <floats>minimum(maximum(jump, splat(0)), splat(1))
         if not any_lane(less(splat(0), share)):

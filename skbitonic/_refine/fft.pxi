@@ -8,6 +8,10 @@ cdef struct Complex:
     floats re
     floats im
 
+# The transform comes in two passes, so that callers can do their own work on the way in and out.
+cdef struct Halfway:
+    Complex values[4][8]
+
 cdef float COSINES[SIDE]
 cdef float SINES[SIDE]
 COSINES[:] = np.cos(2 * np.pi / SIDE * np.arange(SIDE))
@@ -40,31 +44,29 @@ cdef inline void transform_four(Complex* x) noexcept nogil:
     x[3] = complex_of(even_gap.re - odd_gap.im, even_gap.im + odd_gap.re)
 
 
-cdef void transform_32(floats* re, floats* im) noexcept nogil:
-    """In place: eight transforms of four values, then four of eight."""
-    cdef Py_ssize_t i, k
-    cdef Complex between[4][8]
+cdef inline void first_pass(Complex* x, Py_ssize_t i, Halfway* halfway) noexcept nogil:
+    """For each i below 8, with `x` the values at i, i + 8, i + 16 and i + 24."""
+    cdef Py_ssize_t k
+    transform_four(x)
+    halfway.values[0][i] = x[0]
+    for k in range(1, 4):
+        halfway.values[k][i] = turned(x[k], COSINES[i * k], SINES[i * k])
+
+
+cdef inline void second_pass(const Halfway* halfway, Py_ssize_t k, Complex* x) noexcept nogil:
+    """For each k below 4: the eight frequencies k, k + 4, k + 8 and so on."""
+    cdef Py_ssize_t i
     cdef Complex even[4]
     cdef Complex odd[4]
     cdef float half = 0.707106781
-    for i in range(8):
-        for k in range(4):
-            even[k] = complex_of(re[8 * k + i], im[8 * k + i])
-        transform_four(even)
-        between[0][i] = even[0]
-        for k in range(1, 4):
-            between[k][i] = turned(even[k], COSINES[i * k], SINES[i * k])
-    for k in range(4):
-        for i in range(4):
-            even[i] = between[k][2 * i]
-            odd[i] = between[k][2 * i + 1]
-        transform_four(even)
-        transform_four(odd)
-        odd[1] = turned(odd[1], half, half)
-        odd[2] = complex_of(odd[2].im, -odd[2].re)
-        odd[3] = turned(odd[3], -half, half)
-        for i in range(4):
-            re[k + 4 * i] = even[i].re + odd[i].re
-            im[k + 4 * i] = even[i].im + odd[i].im
-            re[k + 4 * i + 16] = even[i].re - odd[i].re
-            im[k + 4 * i + 16] = even[i].im - odd[i].im
+    for i in range(4):
+        even[i] = halfway.values[k][2 * i]
+        odd[i] = halfway.values[k][2 * i + 1]
+    transform_four(even)
+    transform_four(odd)
+    odd[1] = turned(odd[1], half, half)
+    odd[2] = complex_of(odd[2].im, -odd[2].re)
+    odd[3] = turned(odd[3], -half, half)
+    for i in range(4):
+        x[i] = complex_of(even[i].re + odd[i].re, even[i].im + odd[i].im)
+        x[i + 4] = complex_of(even[i].re - odd[i].re, even[i].im - odd[i].im)

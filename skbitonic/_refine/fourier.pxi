@@ -38,7 +38,8 @@ cdef struct FourierStrip:
     float pixels[4][COLUMNS][SIDE]  # a ring of those as pixels: the top half, the other upside down
     float weights[4][COLUMNS]
     float finished[HOP][COLUMNS]
-    floats block[2][4][2][SIDE]  # (noisy or draft, vector of frequencies, part, column)
+    Complex block[2][SIDE]  # one vector of frequencies: noisy, and the draft's
+    Halfway halfway[4]  # of each vector of frequencies, on its way back
 
 
 cdef void multiply(
@@ -124,36 +125,66 @@ cdef inline float repetition(const Tables* tables, const Py_ssize_t* places) noe
     return 1 + 2 * min(backwards, 1 - backwards)
 
 
-cdef float keep_noise(
-    FourierStrip* strip, const Evidence* evidence, const float* scales, float variance
+cdef void transform_along(
+    const float* spectra, const Py_ssize_t* columns, const float* window, const floats* level,
+    Complex* out,
 ) noexcept nogil:
-    """Leave in the noisy block what is to be removed. Returns the mean squared gain of the rest."""
-    cdef Py_ssize_t lanes, u, i
-    cdef floats re, im, guide_re, guide_im, ratio, gain, passed
+    """One vector of a block's frequencies, less a `level` that has no imaginary part."""
+    cdef Py_ssize_t i, k
+    cdef Halfway halfway
+    cdef Complex x[8]
+    cdef const float* column
+    cdef floats weight, constant = level[0]
+    for i in range(8):
+        for k in range(4):
+            column, weight = spectra + columns[8 * k + i] * SIDE, splat(window[8 * k + i])
+            x[k] = complex_of((load(column) - constant) * weight, load(column + HALF) * weight)
+        first_pass(x, i, &halfway)
+    for k in range(4):
+        second_pass(&halfway, k, x)
+        for i in range(8):
+            out[k + 4 * i] = x[i]
+
+
+cdef void keep_noise(
+    const Complex* noisy, const Complex* draft, const Evidence* evidence, const float* scales,
+    float variance, Halfway* removed, floats* total,
+) noexcept nogil:
+    """Start the inverse transform of what is to be removed. Adds up the squared gains."""
+    cdef Py_ssize_t i, k, u
+    cdef Complex x[4]
+    cdef floats re, im, ratio, passed = total[0]
     cdef floats share = splat(evidence.noisy_share), one = splat(1)
     cdef floats of_guide = splat(evidence.guide / variance)
     cdef floats of_noisy = splat(evidence.noisy / variance)
-    cdef float sums[HALF]
-    cdef float total = 0
-    for lanes in range(<Py_ssize_t>(HALF // LANES)):
-        passed = splat(0)
-        for u in range(SIDE):
-            re, im = strip.block[0][lanes][0][u], strip.block[0][lanes][1][u]
-            guide_re = strip.block[1][lanes][0][u] + share * (re - strip.block[1][lanes][0][u])
-            guide_im = strip.block[1][lanes][1][u] + share * (im - strip.block[1][lanes][1][u])
-            ratio = of_guide * (guide_re * guide_re + guide_im * guide_im)
-            ratio += of_noisy * (re * re + im * im)
-            ratio = minimum(ratio * load(scales + u * HALF + lanes * LANES), splat(1000))
-            ratio *= ratio
-            ratio = one / (one + ratio * ratio)
-            strip.block[0][lanes][0][u] = re * ratio
-            strip.block[0][lanes][1][u] = im * ratio
-            gain = one - ratio
-            passed += gain * gain
-        store(sums + lanes * LANES, passed)
-    for i in range(HALF):
-        total += sums[i]
-    return total / (SIDE * HALF)
+    cdef floats kept[SIDE]
+    for u in range(SIDE):
+        re = draft[u].re + share * (noisy[u].re - draft[u].re)
+        im = draft[u].im + share * (noisy[u].im - draft[u].im)
+        ratio = of_guide * (re * re + im * im)
+        ratio += of_noisy * (noisy[u].re * noisy[u].re + noisy[u].im * noisy[u].im)
+        ratio = minimum(ratio * load(scales + u * HALF), splat(1000))
+        kept[u] = ratio * ratio
+    for i in range(8):
+        for k in range(4):
+            u = 8 * k + i
+            ratio = one / (one + kept[u] * kept[u])
+            x[k] = complex_of(noisy[u].im * ratio, noisy[u].re * ratio)
+            passed += (one - ratio) * (one - ratio)
+        first_pass(x, i, removed)
+    total[0] = passed
+
+
+cdef void restore_along(const Halfway* removed, const float* shares, float* sums) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef Complex x[8]
+    cdef float* total
+    for k in range(4):
+        second_pass(removed, k, x)
+        for i in range(8):
+            total = sums + (k + 4 * i) * SIDE
+            store(total, load(total) + splat(shares[k + 4 * i]) * x[i].im)
+            store(total + HALF, load(total + HALF) + splat(shares[k + 4 * i]) * x[i].re)
 
 
 cdef void filter_block(
@@ -161,35 +192,34 @@ cdef void filter_block(
     float variance, bint mapped, const Py_ssize_t* columns, Py_ssize_t start, float* weights,
 ) noexcept nogil:
     """`columns` says where each of the block's own lies in the strip's `spectra`."""
-    cdef Py_ssize_t which, lanes, part, x, at
-    cdef float mean = average_along(tables, strip.means[0], columns)
-    cdef floats level
+    cdef Py_ssize_t which, x, at
+    cdef float mean = average_along(tables, strip.means[0], columns), weight = 0
+    cdef floats level, passed = splat(0)
+    cdef float shares[SIDE]
     cdef float* total
     if mapped:
         variance *= average_along(tables, strip.means[1], columns)
-    for which in range(2):
-        for lanes in range(<Py_ssize_t>(HALF // LANES)):
-            at = lanes * LANES
-            level = splat(mean) * load(&tables.constant[at])  # which has no imaginary part
-            for x in range(SIDE):
-                total = &strip.spectra[which][columns[x]][at]
-                strip.block[which][lanes][0][x] = (load(total) - level) * splat(tables.analysis[x])
-                strip.block[which][lanes][1][x] = load(total + HALF) * splat(tables.analysis[x])
-            transform_32(strip.block[which][lanes][0], strip.block[which][lanes][1])
+    for at from 0 <= at < HALF by LANES:
+        level = splat(mean) * load(&tables.constant[at])
+        for which in range(2):
+            transform_along(
+                &strip.spectra[which][0][at], columns, tables.analysis, &level, strip.block[which]
+            )
+        keep_noise(
+            strip.block[0], strip.block[1], evidence, scales + at, variance,
+            &strip.halfway[at // LANES], &passed,
+        )
 
-    cdef float weight = 1 / (keep_noise(strip, evidence, scales, variance) + evidence.least_passed)
-    cdef float shares[SIDE]
-    for x in range(SIDE):
-        shares[x] = weight * tables.synthesis[x]
+    store(shares, passed)
+    for x in range(LANES):
+        weight += shares[x]
+    weight = 1 / (weight / (SIDE * HALF) + evidence.least_passed)
     for x from 0 <= x < SIDE by LANES:
+        store(shares + x, splat(weight) * load(&tables.synthesis[x]))
         total = weights + start + x
         store(total, load(total) + splat(weight) * load(&tables.overlap[x]))
-    for lanes in range(<Py_ssize_t>(HALF // LANES)):
-        transform_32(strip.block[0][lanes][1], strip.block[0][lanes][0])
-        for x in range(SIDE):
-            for part in range(2):
-                total = &strip.removed[start + x][part * HALF + lanes * LANES]
-                store(total, load(total) + splat(shares[x]) * strip.block[0][lanes][part][x])
+    for at from 0 <= at < HALF by LANES:
+        restore_along(&strip.halfway[at // LANES], shares, &strip.removed[start][at])
 
 
 cdef void restore_down(
@@ -215,18 +245,26 @@ cdef void finish_rows(
     Py_ssize_t columns, Py_ssize_t stride, const float* noisy, float* out, float* passed,
 ) noexcept nogil:
     """The top rows of the latest row of blocks, which no later one holds."""
-    cdef Py_ssize_t x, y, age
+    cdef Py_ssize_t x, y, i, at, age
     cdef floats share
+    cdef floats upright[HOP]
+    cdef floats inverted[HOP]
+    cdef float* row
     cdef const float* pixels[4]
     for age in range(4):
         pixels[age] = strip.pixels[(turn - age) & 3][0]
-    for x in range(columns):
-        for y in range(HOP):
-            strip.finished[y][x] = (pixels[0][y] + pixels[1][HOP + y]) + (
-                pixels[2][SIDE - 1 - y] + pixels[3][LEAD - 1 - y]
-            )
-        for age in range(4):
-            pixels[age] += SIDE
+    for x from 0 <= x < columns by LANES:
+        for y from 0 <= y < HOP by LANES:
+            for i in range(LANES):
+                at = (x + i) * SIDE
+                upright[i] = load(pixels[0] + at + y) + load(pixels[1] + at + HOP + y)
+                at += HALF + HOP - LANES - y
+                inverted[i] = load(pixels[2] + at + HOP) + load(pixels[3] + at)
+            transpose(<float*>upright, LANES, &strip.finished[y][x], COLUMNS)
+            transpose(<float*>inverted, LANES, <float*>upright, LANES)
+            for i in range(LANES):
+                row = &strip.finished[y + i][x]
+                store(row, load(row) + upright[LANES - 1 - i])
     for y in range(height):
         for x from 0 <= x < columns by LANES:
             share = splat(0)

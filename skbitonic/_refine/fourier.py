@@ -1,7 +1,6 @@
 """Shrinkage in windowed Fourier blocks, which are large enough for long edges and patterns."""
 
 import functools
-import math
 
 import numpy as np
 
@@ -10,18 +9,24 @@ from skbitonic._core.types import Doubles, Floats, Indices
 from skbitonic._noise.spectrum import BLOCK_SIDE
 from skbitonic._refine import kernels
 from skbitonic._refine.constants import Constants
+from skbitonic._refine.strips import strips
 
 #: A block's side, and the distance between blocks, as the kernel has them
 SIDE, HOP = 32, 8
 
 _LEAD = SIDE - HOP
 
-# Each strip recomputes three rows of blocks; shorter ones only serve to keep more threads busy.
-_STRIP_HEIGHT = 256
+_STRIP_HEIGHT = 512
 
 # Down the columns and along the rows, where 1 is the highest
 _DOWN = (np.arange(SIDE // 2) + 0.5) / (SIDE // 2)
 _ALONG = np.minimum(np.arange(SIDE), SIDE - np.arange(SIDE)) / (SIDE // 2)
+
+# (frequency, frequency of the DCT): linear interpolation
+_TO_DOWN, _TO_ALONG = (
+    np.maximum(1 - np.abs(np.subtract.outer(np.minimum(BLOCK_SIDE * own, 7), range(8))), 0)
+    for own in (_DOWN, _ALONG)
+)
 
 
 def shrink_in_windows(
@@ -38,8 +43,7 @@ def shrink_in_windows(
     of the noise that was let through in each plane.
     """
     depth = len(variances)
-    along, down = (_interpolation(frequencies) for frequencies in (_ALONG, _DOWN))
-    scales = np.exp(-along @ np.log(variances).swapaxes(2, 3) @ down.T)
+    scales = np.exp(-_TO_ALONG @ np.log(variances).swapaxes(2, 3) @ _TO_DOWN.T)
     across = np.arange(depth).reshape(-1, 1, 1, 1) / depth
     frequency = np.sqrt(across**2 + _ALONG[:, np.newaxis] ** 2 + _DOWN**2)
     scales *= np.exp(-constants.fourier_fall * (frequency - 0.5))
@@ -52,6 +56,8 @@ def shrink_in_windows(
     }
     out, passed = grid.empty(len(noisy)), grid.empty(len(noisy))
     height, width = grid.shape
+    largest = _STRIP_HEIGHT, kernels.FOURIER_STRIP
+    parts = strips(grid.shape, largest, HOP, -(-grid.workers // len(noisy)))
     kernels.shrink_in_windows(
         noisy,
         draft,
@@ -64,37 +70,15 @@ def shrink_in_windows(
         grid.rows[_mirrored(height)],
         _mirrored(width),
         grid.strides[0],
-        _strips(grid, len(noisy)),
+        np.array([(plane, *part) for plane in range(len(noisy)) for part in parts], np.intp),
         grid.workers_for(16 * len(noisy)),
     )
     return out, passed
 
 
-def _interpolation(frequencies: Doubles) -> Doubles:
-    """(frequency, frequency of the DCT)"""
-    known = np.arange(BLOCK_SIDE) / BLOCK_SIDE
-    return np.maximum(
-        1 - BLOCK_SIDE * np.abs(np.minimum(frequencies, known[-1])[:, None] - known), 0
-    )
-
-
+@functools.lru_cache(maxsize=16)
 def _mirrored(length: int) -> Indices:
-    places = np.arange(-_LEAD, length + SIDE) % (2 * length)
-    return np.minimum(places, 2 * length - 1 - places)
-
-
-def _strips(grid: Grid, planes: int) -> Indices:
-    height, width = grid.shape
-    across = math.ceil(width / kernels.FOURIER_STRIP)
-    down = max(math.ceil(height / _STRIP_HEIGHT), math.ceil(grid.workers / (across * planes)))
-    rows, columns = HOP * math.ceil(height / down / HOP), HOP * math.ceil(width / across / HOP)
-    tasks = [
-        (plane, y, x, min(rows, height - y), min(columns, width - x))
-        for plane in range(planes)
-        for y in range(0, height, rows)
-        for x in range(0, width, columns)
-    ]
-    return np.array(tasks, np.intp)
+    return np.pad(np.arange(length), (_LEAD, SIDE), "symmetric")
 
 
 @functools.cache

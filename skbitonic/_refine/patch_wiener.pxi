@@ -1,231 +1,151 @@
 # A Wiener filter with the covariance of each group of similar, nearby patches.
 #
-# Matrices are stored by rows, padded to whole blocks of vectors. Covariance, Cholesky factor and
-# both triangular solves all come down to `combine`, a weighted sum of rows.
-
-cdef enum:
-    BLOCK = 8  # floats; rows are padded to this in every build
-    RUN = 24  # adjacent candidates, compared side by side
-    WIDEST = 8  # vectors summed at once
+# Covariance, Cholesky factor and both triangular solves all come down to `add_panel`.
 
 # Adding this and taking it off rounds to 2^-12. Sums of such values are exact, and so do not depend
 # on the order of the groups, which changes with the tiles.
 cdef extern from *:
     const float ROUNDER "3072.0f"
 
-cdef struct Group:
-    Py_ssize_t size  # patches
-    Py_ssize_t length  # values in a patch
-    Py_ssize_t padded  # `length`, rounded up to whole blocks
-    const Py_ssize_t* patch  # offsets of those values
-    Py_ssize_t* members  # positions of the patches
-    float* distances
-    float* mean
-    float* drafts  # (size, padded)
-    float* factor  # (length, padded)
-    float* columns  # (length, size)
-    float* line
-
-cdef struct Search:
-    const Py_ssize_t* runs
-    Py_ssize_t count
-    const float* penalties
-    Py_ssize_t stride
-    const float* noise
-    bint white
-
-SEARCH_RUN = RUN
+cdef float PLACES[BLOCK]
+PLACES[:] = range(BLOCK)
 
 
-cdef inline void combine_block(
-    Py_ssize_t vectors, const float* weights, Py_ssize_t weight_step, const float* rows,
-    Py_ssize_t row_step, Py_ssize_t count, float* out,
-) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef floats total[WIDEST]
-    cdef floats weight
-    for i in range(vectors):
-        total[i] = splat(0)
-    for k in range(count):
-        weight = splat(weights[k * weight_step])
-        for i in range(vectors):
-            total[i] += weight * load(rows + k * row_step + i * LANES)
-    for i in range(vectors):
-        store(out + i * LANES, total[i])
-
-
-cdef void combine(
-    const float* weights, Py_ssize_t weight_step, const float* rows, Py_ssize_t row_step,
-    Py_ssize_t count, float* out, Py_ssize_t start, Py_ssize_t stop,
-) noexcept nogil:
-    """out[start:stop] = the sum over k < count of weights[k] * rows[k, start:stop]."""
-    cdef Py_ssize_t left
-    while start < stop:
-        left = (stop - start) // LANES
-        if left >= WIDEST:
-            left = WIDEST
-            combine_block(WIDEST, weights, weight_step, rows + start, row_step, count, out + start)
-        elif left >= 6:
-            left = 6
-            combine_block(6, weights, weight_step, rows + start, row_step, count, out + start)
-        elif left >= 4:
-            left = 4
-            combine_block(4, weights, weight_step, rows + start, row_step, count, out + start)
-        elif left == 3:
-            combine_block(3, weights, weight_step, rows + start, row_step, count, out + start)
-        elif left == 2:
-            combine_block(2, weights, weight_step, rows + start, row_step, count, out + start)
-        else:
-            combine_block(1, weights, weight_step, rows + start, row_step, count, out + start)
-        start += left * LANES
-
-
-cdef void measure_distances(
-    Group* group, const float* draft, Py_ssize_t at, const Py_ssize_t* runs, Py_ssize_t count,
-    const float* penalties,
-) noexcept nogil:
-    cdef Py_ssize_t run, i, j
-    cdef floats total[WIDEST]
-    cdef floats own, difference
+cdef void gather(const Group* group, const float* planes, float* rows) noexcept nogil:
+    """The members' patches as rows. Lines are copied in whole vectors, over any excess."""
+    cdef Py_ssize_t i, j, k, size = group.size, padded = group.padded
+    cdef const Py_ssize_t* members = group.members
     cdef const float* values
-    for run in range(count):
-        for i in range(RUN // LANES):
-            total[i] = load(penalties + run * RUN + i * LANES)
-        for j in range(group.length):
-            values = draft + at + group.patch[j]
-            own = splat(values[0])
-            for i in range(RUN // LANES):
-                difference = load(values + runs[run] + i * LANES) - own
-                total[i] += difference * difference
-        for i in range(RUN // LANES):
-            store(group.distances + run * RUN + i * LANES, total[i])
-
-
-cdef void choose_members(
-    Group* group, Py_ssize_t at, const Py_ssize_t* runs, Py_ssize_t count, int32_t* keys
-) noexcept nogil:
-    """The nearest candidates, by bisection on the distances' bits, which order as they do."""
-    cdef Py_ssize_t i, k, run, bit, equals, found = 0
-    cdef int32_t trial, cut = 0, below, key, wanted
-    memcpy(keys, group.distances, count * RUN * sizeof(float))
-    for bit in range(30, -1, -1):
-        trial = cut | (1 << bit)
-        below = 0
-        for i in range(count * RUN):
-            below += keys[i] < trial
-        if below <= group.size:
-            cut = trial
-        if below == group.size:
-            break
-    for equals in range(2):
-        for run in range(count if found < group.size else 0):
-            for i from 0 <= i < RUN by BLOCK:
-                wanted = 0
-                for k in range(BLOCK):
-                    key = keys[run * RUN + i + k]
-                    wanted |= key == cut if equals else key < cut
-                for k in range(BLOCK if wanted and found < group.size else 0):
-                    key = keys[run * RUN + i + k]
-                    group.members[found] = at + runs[run] + i + k
-                    found += key == cut if equals else key < cut
+    for j from 0 <= j < group.length by group.side:
+        for i from j <= i < j + group.side by LANES:
+            values = planes + group.patch[i]
+            for k in range(size):
+                store(rows + k * (padded + BLOCK) + i, load(values + members[k]))
+    for j from group.length <= j < padded by LANES:
+        for k in range(size):
+            store(rows + k * (padded + BLOCK) + j, splat(0))
 
 
 cdef void gather_patches(Group* group, const float* draft, const float* noisy) noexcept nogil:
     """The draft's patches as rows and the noisy ones as columns, both less the draft's mean."""
-    cdef Py_ssize_t j, k, size = group.size, length = group.length, padded = group.padded
-    cdef float* row
-    cdef const float* values
-    cdef float share = 1.0 / size, centre
-    for k in range(size):
-        row, values = group.drafts + k * padded, draft + group.members[k]
-        for j in range(length):
-            row[j] = values[group.patch[j]]
-        for j in range(length, padded):
-            row[j] = 0
-    combine(&share, 0, group.drafts, padded, size, group.mean, 0, padded)
-    for k in range(size):
-        row = group.drafts + k * padded
-        for j from 0 <= j < padded by LANES:
-            store(row + j, load(row + j) - load(group.mean + j))
-    for j in range(length):
-        row, values, centre = group.columns + j * size, noisy + group.patch[j], group.mean[j]
-        for k in range(size):
-            row[k] = values[group.members[k]] - centre
+    cdef Py_ssize_t j, at, size = group.size, step = group.padded + BLOCK
+    cdef float* drafts = group.drafts
+    cdef float* rows = group.rows
+    cdef floats mean, other
+    gather(group, draft, drafts)
+    gather(group, noisy, rows)
+    for j from 0 <= j < group.padded by LANES:
+        mean = other = splat(0)
+        for at from j <= at < size * step by 2 * step:
+            mean += load(drafts + at)
+            other += load(drafts + at + step)
+        mean = (mean + other) * splat(1.0 / size)
+        for at from j <= at < size * step by step:
+            store(drafts + at, load(drafts + at) - mean)
+            store(rows + at, load(rows + at) - mean)
+    transpose_matrix(rows, size, group.length, step, group.columns, size)
 
 
 cdef void factorise(Group* group, const float* noise, float level) noexcept nogil:
     """U with U'U = covariance + level * noise, above the diagonal; 1 / U on the diagonal."""
-    cdef Py_ssize_t i, j, first, padded = group.padded
+    cdef Py_ssize_t top, i, j, k, first, padded = group.padded
+    cdef float* factor = group.factor
     cdef float* row
-    cdef float pivot, floor
-    cdef floats share = splat(1.0 / (group.size - 1))
-    for i in range(group.length):
-        row, first = group.factor + i * padded, i - i % BLOCK
-        combine(group.drafts + i, padded, group.drafts, padded, group.size, row, first, padded)
-        combine(group.factor + i, padded, group.factor, padded, i, group.line, first, padded)
+    cdef float floors[PANEL]
+    cdef float pivot, least
+    for top from 0 <= top < group.length by PANEL:
+        row, first = factor + top * padded, top - top % BLOCK
+        for i in range(PANEL):
+            for j from i * padded + first <= j < (i + 1) * padded by LANES:
+                store(row + j, splat(level) * load(noise + top * padded + j))
+        add_panel(
+            group.drafts + top, padded + BLOCK, 1, group.drafts, padded + BLOCK, group.size,
+            1.0 / (group.size - 1), row, padded, first, padded,
+        )
         # Next to an edge of a thousand deviations the noise is lost in float32's rounding of the
         # covariance. The diagonal grows by more than that rounding, so the matrix stays definite.
-        floor = row[i] * <float>1e-5 / group.size
-        for j from first <= j < padded by LANES:
-            store(
-                row + j,
-                load(row + j) * share + splat(level) * load(noise + i * padded + j)
-                - load(group.line + j),
-            )
-        pivot = 1 / sqrtf(max(row[i] + floor, floor + <float>1e-3 * level * noise[i * padded + i]))
-        for j from first <= j < padded by LANES:
-            store(row + j, load(row + j) * splat(pivot))
-        row[i] = pivot
-
-
-cdef inline void eliminate(Group* group, Py_ssize_t i) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef float* row = group.columns + i * group.size
-    cdef floats pivot = splat(group.factor[i * group.padded + i])
-    for k from 0 <= k < group.size by LANES:
-        store(row + k, (load(row + k) - load(group.line + k)) * pivot)
+        for i in range(PANEL):
+            floors[i] = row[i * padded + top + i] * <float>1e-5
+        add_panel(factor + top, padded, 1, factor, padded, top, -1, row, padded, first, padded)
+        for i in range(PANEL):
+            if top + i < group.length:
+                pivot, least = row[top + i], <float>1e-3 * level * noise[(top + i) * (padded + 1)]
+                for k in range(1, i + 1):
+                    pivot -= row[top + i - k * padded] * row[top + i - k * padded]
+                pivot = 1 / sqrtf(max(pivot, least) + floors[i])
+                eliminate(i, row + top + i, padded, row, padded, pivot, first, padded)
+                row[top + i] = pivot
+                row += padded
 
 
 cdef void solve(Group* group) noexcept nogil:
-    """columns = (U'U)^-1 columns."""
-    cdef Py_ssize_t i, size = group.size, length = group.length, padded = group.padded
-    for i in range(length):
-        combine(group.factor + i, padded, group.columns, size, i, group.line, 0, size)
-        eliminate(group, i)
-    for i in range(length - 1, -1, -1):
-        combine(
-            group.factor + i * padded + i + 1, 1, group.columns + (i + 1) * size, size,
-            length - 1 - i, group.line, 0, size,
+    """columns = (U'U)^-1 columns. The rows left over from whole panels are the last."""
+    cdef Py_ssize_t top, i, size = group.size, length = group.length, padded = group.padded
+    cdef Py_ssize_t whole = length - length % PANEL
+    cdef const float* factor = group.factor
+    cdef const float* pivot
+    cdef float* columns = group.columns
+    for top from 0 <= top < length by PANEL:
+        add_panel(
+            factor + top, padded, 1, columns, size, top, -1, columns + top * size, size, 0, size
         )
-        eliminate(group, i)
+        for i in range(PANEL):
+            if top + i < length:
+                pivot = factor + (top + i) * (padded + 1)
+                eliminate(i, pivot, padded, columns + (top + i) * size, size, pivot[0], 0, size)
+    for i in range(length - 1, whole - 1, -1):
+        pivot = factor + i * (padded + 1)
+        eliminate(length - 1 - i, pivot, -1, columns + i * size, -size, pivot[0], 0, size)
+    for top from whole >= top > 0 by PANEL:
+        add_panel(
+            factor + (top - PANEL) * padded + top, 1, padded, columns + top * size, size,
+            length - top, -1, columns + (top - PANEL) * size, size, 0, size,
+        )
+        for i in range(PANEL):
+            pivot = factor + (top - 1 - i) * (padded + 1)
+            eliminate(i, pivot, -1, columns + (top - 1 - i) * size, -size, pivot[0], 0, size)
+
+
+cdef void scatter(const Group* group, const float* rows, float* sums) noexcept nogil:
+    """Add each row to its member's patch. Whole vectors are written, so tasks share no rows."""
+    cdef Py_ssize_t i, j, k, side = group.side, length = group.length
+    cdef const Py_ssize_t* patch = group.patch
+    cdef ints within
+    cdef const float* row
+    cdef float* target
+    for i from 0 <= i < side by LANES:
+        within = less(load(PLACES), splat(side - i))
+        for k in range(group.size):
+            row = rows + k * (group.padded + BLOCK)
+            for j from i <= j < length by side:
+                target = sums + group.members[k] + patch[j]
+                store(target, load(target) + keep(within, load(row + j)))
 
 
 cdef void scatter_noise(
     Group* group, const float* noise, float level, bint white, float* sums, float* weights
 ) noexcept nogil:
-    cdef Py_ssize_t j, k, size = group.size
-    cdef const float* row
-    cdef float* target
+    cdef Py_ssize_t j, k, size = group.size, padded = group.padded
+    cdef float* found = group.columns
     cdef float scale, weight = group.length
     # A pivot is the variance of a value given those before it. The part of it that is not noise,
     # summed, counts the dimensions in which the filter lets noise through.
-    for j from 0 <= j < group.length * group.padded by group.padded + 1:
+    for j from 0 <= j < group.length * padded by padded + 1:
         weight += max(1 - level * noise[j] * group.factor[j] * group.factor[j], 0)
     weight = group.length / weight + ROUNDER - ROUNDER
-    scale = weight * level
-    for j in range(group.length):
-        if white:
-            row, scale = group.columns + j * size, weight * level * noise[j * group.padded + j]
-        else:
-            row = group.line
-            combine(
-                noise + j * group.padded, 1, group.columns, size, group.length, group.line, 0, size
+    scale = weight * level * (noise[0] if white else 1)
+    if not white:
+        found = group.drafts
+        memset(found, 0, padded * size * sizeof(float))
+        for j from 0 <= j < group.length by PANEL:
+            add_panel(
+                noise + j * padded, 1, padded, group.columns, size, group.length, 1,
+                found + j * size, size, 0, size,
             )
-        for k from 0 <= k < size by LANES:
-            store(group.line + k, splat(scale) * load(row + k) + splat(ROUNDER) - splat(ROUNDER))
-        target = sums + group.patch[j]
-        for k in range(size):
-            target[group.members[k]] += group.line[k]
+    for k from 0 <= k < group.length * size by LANES:
+        store(found + k, splat(scale) * load(found + k) + splat(ROUNDER) - splat(ROUNDER))
+    transpose_matrix(found, group.length, size, size, group.rows, padded + BLOCK)
+    scatter(group, group.rows, sums)
     for k in range(size):
         weights[group.members[k]] += weight
 
@@ -235,20 +155,21 @@ cdef void filter_groups(
     out_planes_t sums, out_planes_t weights, Py_ssize_t start, Py_ssize_t width, float* scratch,
     Py_ssize_t* members,
 ) noexcept nogil:
-    cdef Py_ssize_t at, candidates = search.count * RUN
+    cdef Py_ssize_t at
     cdef float level = 1
+    cdef int32_t cut = 0x40000000  # the bits of 2.0
     group.members = members
-    group.distances = scratch + candidates
-    group.mean = group.distances + candidates
-    group.line = group.mean + group.padded
-    group.drafts = group.line + group.padded + group.size
-    group.factor = group.drafts + group.size * group.padded
-    group.columns = group.factor + group.length * group.padded
+    group.distances = scratch
+    group.drafts = group.distances + search.count * RUN
+    group.rows = group.drafts + group.size * (group.padded + BLOCK)
+    group.factor = group.rows + group.size * (group.padded + BLOCK)
+    group.columns = group.factor + group.padded * group.padded
     for at from start <= at < start + width by search.stride:
         if deviation is not None:
             level = deviation[0, at] * deviation[0, at]
-        measure_distances(&group, &draft[0, 0], at, search.runs, search.count, search.penalties)
-        choose_members(&group, at, search.runs, search.count, <int32_t*>scratch)
+        measure_distances(&group, &draft[0, at], search)
+        cut = find_cut(&group, search.count, cut)
+        choose_members(&group, at, search.runs, search.count, cut)
         gather_patches(&group, &draft[0, 0], &noisy[0, 0])
         factorise(&group, search.noise, level)
         solve(&group)
@@ -278,9 +199,10 @@ def add_noise_estimates(
     cdef Py_ssize_t task, row, size = grouping.size, padded = noise.shape[1]
     cdef Group group
     group.size, group.length, group.padded, group.patch = size, patch.shape[0], padded, &patch[0]
-    cdef Py_ssize_t needed = 2 * runs.shape[0] * RUN + (padded + 2) * (padded + 2 * size) + 32
-    cdef float[:, ::1] scratch = np.empty((workers, needed), np.float32)
-    cdef Py_ssize_t[:, ::1] members = np.empty((workers, size + 16), np.intp)
+    group.side = grouping.side
+    cdef Py_ssize_t needed = runs.shape[0] * RUN + (padded + BLOCK) * (padded + 3 * size) + 16
+    cdef float[:, ::1] scratch = np.zeros((workers, needed), np.float32)
+    cdef Py_ssize_t[:, ::1] members = np.empty((workers, size + 8), np.intp)
     for task in prange(tasks.shape[0] - 1, nogil=True, num_threads=workers, schedule="dynamic"):
         for row in range(tasks[task], tasks[task + 1]):
             filter_groups(

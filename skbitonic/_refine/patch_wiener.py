@@ -3,6 +3,7 @@
 It follows the second step of Lebrun, Buades and Morel's non-local Bayes, within a small disc.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -27,7 +28,8 @@ class Grouping(NamedTuple):
     """How the kernel forms its groups, and the noise that it expects in a patch."""
 
     patch: Indices  # the offsets of a patch's values in all planes
-    covariance: Floats  # of their noise; rows are padded to a multiple of 8
+    side: int  # so many of them at a time are adjacent
+    covariance: Floats  # of their noise, padded to a multiple of 8
     white: bool  # whether that is diagonal
     runs: Indices  # the offset of each run of SEARCH_RUN candidates
     penalties: Floats  # (run, candidate): the distance that each starts from
@@ -51,17 +53,13 @@ class PatchWiener:
     @property
     def margin(self) -> Shape:
         """That its grid needs."""
-        search = (*self.search[:-1], self._runs_per_row * kernels.SEARCH_RUN // 2)
+        search = (*self.search[:-1], _runs_per_row(self.search) * kernels.SEARCH_RUN // 2)
         return tuple(p + s + self.stride for p, s in zip(self.patch, search, strict=True))
 
     @property
     def reach(self) -> Shape:
         """From a pixel to the start of a group, and on to its farthest patch."""
         return tuple(2 * (p + s) for p, s in zip(self.patch, self.search, strict=True))
-
-    @property
-    def _runs_per_row(self) -> int:
-        return math.ceil((2 * self.search[-1] + 1) / kernels.SEARCH_RUN)
 
     def improve(self, grid: Grid, noisy: Floats, estimate: Floats, noise: Floats | None) -> None:
         """Change `estimate`, in which the channels are those of the spectrum's basis."""
@@ -80,14 +78,24 @@ class PatchWiener:
         """The weighted sum of the noise that each pixel's patches find, and each patch's weight."""
         steps = window_steps(self.patch)
         patch = np.add.outer(np.arange(len(noisy)) * grid.size, grid.offsets(steps)).ravel()
-        covariance = np.zeros((len(patch), -(-len(patch) // 8) * 8), np.float32)
+        covariance = np.zeros((-(-len(patch) // 8) * 8,) * 2, np.float32)
         for channel in range(len(noisy)):
             part = slice(channel * len(steps), (channel + 1) * len(steps))
             covariance[part, part] = self.spectrum.covariance(first + channel, steps)
         covariance *= self.strength
-        runs, penalties = self._candidates(grid, len(patch))
+        lines, penalties = _candidates(self.search, len(patch))
+        runs = grid.offsets(lines)
         white = self.spectrum.variances is None
-        grouping = Grouping(patch, covariance, white, runs, penalties, self.group, self.stride)
+        grouping = Grouping(
+            patch,
+            2 * self.patch[-1] + 1,
+            covariance,
+            white,
+            runs,
+            penalties,
+            self.group,
+            self.stride,
+        )
 
         sums, weights = np.zeros_like(noisy), np.zeros_like(noisy[:1])
         # Groups start at multiples of the stride, up to the first that is at or past the far edge.
@@ -99,22 +107,6 @@ class PatchWiener:
                 noisy, guide, noise, grouping, sums, weights, tasks, rows, width, workers
             )
         return sums, weights
-
-    def _candidates(self, grid: Grid, length: int) -> tuple[Indices, Floats]:
-        """The offset of each run of candidates, and the distance at which each candidate starts.
-
-        A slight preference for near ones settles ties, and keeps a patch in its own group.
-        """
-        lines = window_steps((*self.search[:-1], 0), rounded=True)
-        runs = self._runs_per_row
-        starts = kernels.SEARCH_RUN * np.arange(runs) - runs * kernels.SEARCH_RUN // 2
-        lines = np.repeat(lines, runs, axis=0)
-        lines[:, -1] = np.resize(starts, len(lines))
-        steps = np.repeat(lines[:, np.newaxis], kernels.SEARCH_RUN, axis=1)
-        steps[..., -1] += np.arange(kernels.SEARCH_RUN)
-        squares = ((steps / (np.array(self.search) + 0.5)) ** 2).sum(axis=-1)
-        penalties = np.where(squares <= 1, _NEARNESS * length * squares, np.inf)
-        return grid.offsets(lines), penalties.astype(np.float32)
 
     def _batches(self, grid: Grid, rows_per_worker: int) -> Iterator[tuple[Indices, Indices]]:
         """Rows of groups, as tasks that cannot reach each other: cells of a chequerboard."""
@@ -136,3 +128,23 @@ class PatchWiener:
             for start in range(0, max(map(len, tasks)), count):
                 parts = [task[start : start + count] for task in tasks]
                 yield np.concatenate(parts), np.cumsum([0, *map(len, parts)], dtype=np.intp)
+
+
+def _runs_per_row(search: Shape) -> int:
+    return math.ceil((2 * search[-1] + 1) / kernels.SEARCH_RUN)
+
+
+@functools.lru_cache(maxsize=16)
+def _candidates(search: Shape, length: int) -> tuple[Indices, Floats]:
+    """The step to each run of candidates, and the distance at which each candidate starts.
+
+    A slight preference for near ones settles ties, and keeps a patch in its own group.
+    """
+    lines, runs = window_steps((*search[:-1], 0), rounded=True), _runs_per_row(search)
+    starts = kernels.SEARCH_RUN * np.arange(runs) - runs * kernels.SEARCH_RUN // 2
+    lines = np.repeat(lines, runs, axis=0)
+    lines[:, -1] = np.resize(starts, len(lines))
+    steps = np.repeat(lines[:, np.newaxis], kernels.SEARCH_RUN, axis=1)
+    steps[..., -1] += np.arange(kernels.SEARCH_RUN)
+    squares = ((steps / (np.array(search) + 0.5)) ** 2).sum(axis=-1)
+    return lines, np.where(squares <= 1, _NEARNESS * length * squares, np.inf).astype(np.float32)

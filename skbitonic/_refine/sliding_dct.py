@@ -1,7 +1,5 @@
 """An empirical Wiener filter in sliding DCT blocks, which are small enough for corners."""
 
-import math
-
 import numpy as np
 
 from skbitonic._core.grid import Grid
@@ -9,9 +7,9 @@ from skbitonic._core.types import Doubles, Floats
 from skbitonic._noise.spectrum import BLOCK_SIDE
 from skbitonic._refine import kernels
 from skbitonic._refine.constants import Constants
+from skbitonic._refine.strips import strips
 
-# Each strip recomputes three rows of blocks; shorter ones only serve to keep more threads busy.
-_STRIP_HEIGHT = 128
+_STRIP_HEIGHT = 256
 
 
 def shrink_in_blocks(
@@ -36,12 +34,13 @@ def shrink_in_blocks(
 
     joint = channels - channels % 3
     groups = [(c, 3) for c in range(0, joint, 3)] + [(c, 1) for c in range(joint, channels)]
-    strips = _strips(grid, depth * len(groups))
+    largest = _STRIP_HEIGHT, kernels.STRIP_WIDTH
+    parts = strips(grid.shape, largest, 2, -(-grid.workers // (depth * len(groups))))
     tasks = [
-        (f * channels + first, count, f == 0, *strip)
+        (f * channels + first, count, f == 0, grid.rows[top] + left, rows, (columns + 1) // 2)
         for f in range(depth)
         for first, count in groups
-        for strip in strips
+        for top, left, rows, columns in parts
     ]
     out, passed = grid.empty(len(noisy)), grid.empty(len(noisy))
     kernels.shrink_in_blocks(
@@ -57,17 +56,3 @@ def shrink_in_blocks(
         grid.workers_for(16 * len(noisy)),
     )
     return out, passed
-
-
-def _strips(grid: Grid, groups: int) -> list[tuple[int, int, int]]:
-    """(position of the corner, rows, pairs of columns) of strips that cover a 2-D grid."""
-    height, width = grid.shape
-    stride, corner = int(grid.strides[0]), int(grid.rows[0])
-    across = math.ceil(width / kernels.STRIP_WIDTH)
-    down = max(math.ceil(height / _STRIP_HEIGHT), math.ceil(grid.workers / (across * groups)))
-    rows, columns = 2 * math.ceil(height / down / 2), 2 * math.ceil(width / across / 2)
-    return [
-        (corner + y * stride + x, min(rows, height - y), (min(columns, width - x) + 1) // 2)
-        for y in range(0, height, rows)
-        for x in range(0, width, columns)
-    ]

@@ -11,14 +11,28 @@ cdef extern from *:
     const float MOST_LOG_ODDS "50.0f"
 
 
+cdef inline floats bump_along(
+    Py_ssize_t channels, const float* centre, Py_ssize_t plane, Py_ssize_t offset,
+    const floats* colour,
+) noexcept nogil:
+    cdef Py_ssize_t c
+    cdef floats total = splat(0)
+    for c in range(channels):
+        total += colour[c] * (
+            splat(2) * load(centre) - (load(centre + offset) + load(centre - offset))
+        )
+        centre += plane
+    return total
+
+
 cdef inline void odds_row(
     Py_ssize_t channels, planes_t remainder, planes_t estimate, planes_t noise, taps_t scales,
     positions_t ring, Odds odds, float* out, Py_ssize_t start, Py_ssize_t width,
 ) noexcept nogil:
-    cdef Py_ssize_t at, k, c
-    cdef floats seen, along, bump, unit = splat(1), boost = splat(odds.boost)
+    cdef Py_ssize_t at, k, c, plane = estimate.shape[1]
+    cdef floats seen, most, bump, unit = splat(1), boost = splat(odds.boost)
     cdef floats colour[3]
-    cdef const float* centre
+    cdef floats slight = splat((log2f(SLIGHT_ODDS / 2) - odds.prior) / HALF_LOG2_E)  # with room
     for at from start <= at < start + width by LANES:
         if noise is not None:
             unit = splat(1) / load(&noise[0, at])
@@ -26,20 +40,18 @@ cdef inline void odds_row(
         for c in range(channels):
             colour[c] = load(&remainder[c, at]) * splat(scales[c])
             seen += colour[c] * colour[c]
-            colour[c] *= splat(scales[c])
+            colour[c] *= splat(scales[c] * odds.height / 2)
+        # The estimate's bump in the remainder's colour, times the root of `seen`. An edge or a line
+        # is level in some direction, and so is no bump. One direction rules out most places.
+        bump = bump_along(channels, &estimate[0, at], plane, ring[0], colour)
+        most = (seen + <floats>maximum(bump, splat(0))) * unit
+        if not any_lane(less(slight * seen, most * most)):
+            store(out + at, splat(0))
+            continue
+        for k in range(1, ring.shape[0]):
+            bump = minimum(bump, bump_along(channels, &estimate[0, at], plane, ring[k], colour))
+        bump = maximum(bump * unit, splat(0))
         seen = root(seen)
-        # The estimate's bump in the remainder's colour. An edge or a line is level in some
-        # direction, and so is no bump.
-        bump = highest_like(seen)
-        for k in range(ring.shape[0]):
-            along = splat(0)
-            for c in range(channels):
-                centre = &estimate[c, at]
-                along += colour[c] * (
-                    splat(2) * load(centre) - (load(centre + ring[k]) + load(centre - ring[k]))
-                )
-            bump = minimum(bump, along)
-        bump = maximum(bump * unit * splat(odds.height / 2), splat(0))  # times `seen`
         seen = seen * unit + boost * bump / (boost * seen + bump)
         seen = splat(HALF_LOG2_E) * seen * seen + splat(odds.prior - MOST_LOG_ODDS)
         seen = <floats>decay(minimum(seen, splat(0))) * splat(2.0 ** MOST_LOG_ODDS)
@@ -61,10 +73,10 @@ def odds_of_spots(
     for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
         if count == 1:
             odds_row(1, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width)
+        elif count == 3:
+            odds_row(3, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width)
         else:
-            odds_row(
-                count, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width
-            )
+            odds_row(2, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width)
 
 
 cdef float sum_around(const float* centre, positions_t offsets) noexcept nogil:

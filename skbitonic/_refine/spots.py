@@ -92,13 +92,10 @@ class Spots:
 
         grid.extend(odds, 0)
         rivals = grid.offsets(window_steps(self._pixels(_RIVALS)))
-        halves = [length // 2 for length in self._pixels(_SURROUNDINGS[len(self.spacing)])]
-        around = 2 * window_steps(halves, rounded=True)
         doubt = _CALM if self.spectrum.variances is None else 1, threshold / 2
         for size, (spot, seen) in enumerate(found[:-1]):
-            outside = np.abs(around * self.spacing).max(axis=1) > 2 * spot.gaussian.deviation
-            places = rivals, grid.offsets(around[outside]), grid.offsets(spot.steps)
-            for batch in grid.batches(len(noisy) * (len(spot.steps) + len(around))):
+            places = rivals, grid.offsets(spot.around), grid.offsets(spot.steps)
+            for batch in grid.batches(len(noisy) * (len(spot.steps) + len(spot.around))):
                 kernels.add_spots(odds, size, *seen, *places, spot.shape, *doubt, estimate, *batch)
 
     def _pixels(self, length: float) -> Shape:
@@ -116,6 +113,7 @@ class _Spot:
     steps: Indices
     shape: Floats  # at each step: the spot whose blurred centre is 1
     ring: Indices
+    around: Indices  # the steps to the samples of its surroundings
 
 
 @functools.lru_cache(maxsize=32)
@@ -127,4 +125,7 @@ def _spot(width: float, spacing: tuple[float, ...]) -> _Spot:
     ways = ways[: len(ways) // 2]
     ring = np.rint(ways / np.linalg.norm(ways, axis=1, keepdims=True) * gaussian.radii)
     steps = window_steps(gaussian.radii)
-    return _Spot(gaussian, taps, steps, values / (values @ values), ring.astype(np.intp))
+    halves = [int(_SURROUNDINGS[len(spacing)] / size + 0.5) // 2 for size in spacing]
+    around = 2 * window_steps(halves, rounded=True)
+    around = around[np.abs(around * spacing).max(axis=1) > 2 * width]
+    return _Spot(gaussian, taps, steps, values / (values @ values), ring.astype(np.intp), around)

@@ -7,6 +7,7 @@
 #define SKBITONIC_LANES_H
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #if defined(__AVX2__)
@@ -86,6 +87,17 @@ LANE_OP ints choose_bits(ints test, ints yes, ints no) {
     return (test & yes) | (~test & no);
 #endif
 }
+
+LANE_OP unsigned lane_bits(ints test) {
+#ifdef X86
+    return X86(movemask_ps)((floats)test);
+#else
+    unsigned bits = 0;
+    EACH_LANE(LANES) bits |= (test[lane] & 1u) << lane;
+    return bits;
+#endif
+}
+#define lowest_bit(bits) __builtin_ctz(bits)
 
 LANE_OP int any_lane(ints test) {
 #ifdef X86
@@ -212,6 +224,41 @@ ELEMENTARY(floats, float, unsigned_ints, 23)
 ELEMENTARY(doubles, double, unsigned_longs, 52)
 #define decay(x) FOR_REAL(x, decay)(x)
 #define binary_log(x) FOR_REAL(x, binary_log)(x)
+
+/* Between lanes */
+
+LANE_OP int32_t lane_sum(ints value) {
+    int32_t total = 0;
+    EACH_LANE(LANES) total += value[lane];
+    return total;
+}
+
+LANE_OP void transpose(const float *from, ptrdiff_t from_step, float *to, ptrdiff_t to_step) {
+#ifdef X86
+    for (int first = 0; first < LANES; first += 4) {
+        floats rows[4], pairs[4];
+        for (int i = 0; i < 4; i++) {
+            const float *row = from + i * from_step + first;
+#ifdef __AVX2__
+            rows[i] = _mm256_set_m128(_mm_loadu_ps(row + 4 * from_step), _mm_loadu_ps(row));
+#else
+            rows[i] = load(row);
+#endif
+        }
+        for (int i = 0; i < 2; i++) {
+            pairs[i] = X86(unpacklo_ps)(rows[2 * i], rows[2 * i + 1]);
+            pairs[2 + i] = X86(unpackhi_ps)(rows[2 * i], rows[2 * i + 1]);
+        }
+        for (int i = 0; i < 4; i += 2) {
+            floats_store(to + (first + i) * to_step, X86(shuffle_ps)(pairs[i], pairs[i + 1], 0x44));
+            floats_store(to + (first + i + 1) * to_step, X86(shuffle_ps)(pairs[i], pairs[i + 1], 0xEE));
+        }
+    }
+#else
+    for (int row = 0; row < LANES; row++)
+        EACH_LANE(LANES) to[lane * to_step + row] = from[row * from_step + lane];
+#endif
+}
 
 /* Between widths */
 

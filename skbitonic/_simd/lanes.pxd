@@ -43,6 +43,8 @@ cdef extern from "_simd/lanes.h" nogil:
     ints equal(...)  # (a, b)
     ints join_tests(ints first, ints second)  # two tests of `floats` as one of `shorts`
     bint any_lane(ints test)
+    unsigned lane_bits(ints test)  # of a test of `floats` or `ints`, with lane 0 the lowest
+    int lowest_bit(unsigned bits)  # its place; `bits` is not 0
     vector keep(...)  # (test, value): 0 where the test fails
     vector choose(...)  # (test, yes, no)
     vector count_where(...)  # (tally, test): 1 more where the test holds
@@ -64,6 +66,10 @@ cdef extern from "_simd/lanes.h" nogil:
     vector root(...)  # (x)
     vector decay(...)  # (x): 2^x for x <= 0; 0 for NaN and below 2^-60
     vector binary_log(...)  # (x), for x >= 1
+
+    int32_t lane_sum(ints value)
+    # A square of LANES rows, each a step from the last, to another that does not overlap it
+    void transpose(const float* source, Py_ssize_t source_step, float* target, Py_ssize_t step)
 
     vector widen(...)  # (value, half): half 0 or 1; `shorts` give `floats`, and those `doubles`
     floats narrow(doubles first, doubles second)
