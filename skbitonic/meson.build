@@ -1,5 +1,9 @@
-openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
-has_avx2 = get_option('avx2') and host_machine.cpu_family() == 'x86_64'
+# On macOS and Windows other packages bring an OpenMP runtime of their own, and a second one can abort
+# Python. The test for AVX2 needs a runtime library that clang-cl does not link.
+is_clang_cl = cc.get_id() == 'clang-cl'
+wants_openmp = get_option('openmp').disable_auto_if(host_machine.system() == 'darwin' or is_clang_cl)
+openmp = dependency('openmp', language: 'c', required: wants_openmp)
+has_avx2 = get_option('avx2') and not is_clang_cl and host_machine.cpu_family() == 'x86_64'
 instruction_sets = {'baseline': []}
 if has_avx2
   instruction_sets += {'avx2': ['-mavx2', '-mfma', '-mbmi', '-mbmi2', '-mpopcnt']}

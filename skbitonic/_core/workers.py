@@ -7,6 +7,7 @@ from pathlib import Path
 
 from skbitonic import _simd
 from skbitonic._core.arguments import check_integer
+from skbitonic._simd import threads
 
 MAX_WORKERS = 1024
 
@@ -15,19 +16,6 @@ _NANOSECONDS_PER_CALL = 100e6
 
 # Enough work to outweigh the waking of a thread
 _NANOSECONDS_PER_WORKER = 25e3
-
-# GNU OpenMP's threads do not survive a fork, and a child that waits for them hangs. Any library in
-# the parent may have started them, so every forked child runs serially.
-_forked = False
-
-
-def _note_fork() -> None:
-    global _forked
-    _forked = True
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_note_fork)
 
 
 def _quota_in(folder: Path) -> float:
@@ -61,10 +49,9 @@ def cpu_quota(root: Path = Path("/")) -> float:
 
 def default_workers() -> int:
     """What the process may use, by affinity, CPU quota, OMP_NUM_THREADS and threadpoolctl."""
-    if _forked:
-        return 1
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(cpus or 1, cpu_quota(), _simd.thread_limit()))
+    cpus = max(cpus or 1, _simd.machine.bound_cores())  # another library may have had us pinned
+    return math.ceil(min(cpus, cpu_quota(), _simd.thread_limit()))
 
 
 def check_workers(workers: int | None, lazy: bool = False) -> int:
@@ -73,13 +60,14 @@ def check_workers(workers: int | None, lazy: bool = False) -> int:
     For a `lazy` image None is 1, since dask already runs a task on each core.
     """
     if workers is None:
-        return 1 if lazy else default_workers()
-    count = check_integer("workers", workers, -MAX_WORKERS, MAX_WORKERS)
-    if count == 0:
+        count = 1 if lazy else default_workers()
+    elif (count := check_integer("workers", workers, -MAX_WORKERS, MAX_WORKERS)) == 0:
         raise ValueError("workers must be None, positive, or negative to count back, got 0")
-    if count < 0:
-        return max(1, default_workers() + 1 + count)
-    return count if _simd.OPENMP and not _forked else 1
+    elif count < 0:
+        count = max(1, default_workers() + 1 + count)
+    count = count if _simd.OPENMP else 1
+    threads.prepare(count, _simd.machine.enter_openmp)
+    return count
 
 
 def workers_worth(nanoseconds: float, workers: int) -> int:

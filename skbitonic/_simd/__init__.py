@@ -6,8 +6,11 @@ import os
 from types import ModuleType
 from typing import Any
 
+from skbitonic._simd import threads
+
 try:
-    machine = importlib.import_module("skbitonic._simd.machine")
+    with threads.keeping_affinity():
+        machine = importlib.import_module("skbitonic._simd.machine")
 except ModuleNotFoundError as error:
     raise ImportError(
         f"skbitonic was imported from {os.path.dirname(os.path.dirname(__file__))}, which holds "
@@ -45,4 +48,4 @@ class Kernels:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(_build_of(self._package, instruction_set), name)
+        return threads.safely(getattr(_build_of(self._package, instruction_set), name))

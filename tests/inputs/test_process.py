@@ -109,6 +109,68 @@ def test_a_forked_child_finishes():
     """)
 
 
+needs_threads = pytest.mark.skipif(
+    sys.platform != "linux" or not _simd.OPENMP or len(os.sched_getaffinity(0)) < 2,
+    reason="counts OpenMP's threads in /proc",
+)
+
+COUNTING = """
+        import os
+        import numpy as np
+
+        def threads_started(**options):
+            import skbitonic
+            before = len(os.listdir("/proc/self/task"))
+            skbitonic.denoise_bitonic(np.random.default_rng(0).normal(size=(200, 200)), **options)
+            return len(os.listdir("/proc/self/task")) - before
+"""
+
+
+@needs_threads
+@pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "threads"}])
+def test_openmp_does_not_pin_the_callers_threads(setting):
+    code = f"""{COUNTING}
+        from concurrent.futures import ThreadPoolExecutor
+
+        def call(**options):
+            return threads_started(**options), os.sched_getaffinity(0)
+
+        cores = os.sched_getaffinity(0)
+        assert call() == (1, cores)
+        assert ThreadPoolExecutor().submit(call, workers=1).result() == (0, cores)
+    """
+    python(code, OMP_NUM_THREADS="2", **setting)
+
+
+@needs_threads
+def test_a_forkserver_child_has_threads(tmp_path):
+    script = f"""{COUNTING}
+        import multiprocessing
+
+        if __name__ == "__main__":
+            context = multiprocessing.get_context("forkserver")
+            context.set_forkserver_preload(["skbitonic"])
+            with context.Pool(1) as pool:
+                assert pool.apply(threads_started, (), {{"workers": 4}}) >= 3
+    """
+    (tmp_path / "script.py").write_text(textwrap.dedent(script))
+    subprocess.run([sys.executable, "script.py"], cwd=tmp_path, check=True, timeout=300)
+
+
+@needs_threads
+def test_a_child_that_imports_after_its_parent_used_openmp():
+    python(f"""{COUNTING}
+        import ctypes, signal, sys
+
+        work = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+        ctypes.CDLL("libgomp.so.1").GOMP_parallel(work, None, 2, 0)
+        if (child := os.fork()) == 0:
+            signal.alarm(120)
+            os._exit(threads_started(workers=2) < 1)
+        sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    """)
+
+
 V1 = "cpu/job/cpu.cfs_quota_us", "cpu/job/cpu.cfs_period_us"
 
 
