@@ -4,6 +4,7 @@ import argparse
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 
@@ -61,10 +62,20 @@ def zarr():
 
     with tempfile.TemporaryDirectory() as folder:
         da.map_blocks(chunk, chunks=((2048,) * 16,) * 2, dtype=np.float32).to_zarr(f"{folder}/in")
-        start = time.perf_counter()
+        start, processor = time.perf_counter(), time.process_time()
         with resident_bytes() as sizes:
             denoise_bitonic(da.from_zarr(f"{folder}/in")).to_zarr(f"{folder}/out")
         print(f"{time.perf_counter() - start:.0f} s, at most {max(sizes) / 1e9:.2f} GB resident")
+        processor, part = (
+            time.process_time() - processor,
+            da.from_zarr(f"{folder}/in")[:8192, :8192],
+        )
+        part, start = part.compute(), time.process_time()
+        # Two at once, as dask's threads were: a second busy core can slow the first.
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(partial(denoise_bitonic, workers=1), [part] * 2))
+        ratio = processor / (8 * (time.process_time() - start))
+        print(f"{ratio:.2f} times the processor time of a call in memory, storage included")
         last = da.from_zarr(f"{folder}/out")[-2048:, -2048:].compute()
         print(f"the last chunk has a PSNR of {psnr(tile, last):.2f} dB")
 

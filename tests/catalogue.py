@@ -136,6 +136,7 @@ def _denoisers():
     yield main(given | {"refine": 0}, "volume0", ndim=3, heavy={"radius": 12})
     yield main({}, "volume1-blind", ndim=3)
     yield main({}, "blind")
+    yield main(given | {"outliers": "remove"}, "outliers")
     yield main(
         given | {"refine": 2, "spacing": (3, 1, 1)}, "volume2-spacing", ndim=3, heavy={"radius": 12}
     )
@@ -239,7 +240,7 @@ def _non_local():
 
 def _measurements():
     yield Entry(skbitonic.estimate_noise, volumes=True, missing=True, power=1)
-    yield Entry(skbitonic.estimate_noise_map, power=1)
+    yield Entry(skbitonic.estimate_noise_map, volumes=True, power=1)
     yield Entry(orientation.structure_tensor, power=2, heavy={"scale": 100})
     yield Entry(
         orientation.nonlinear_structure_tensor, {"sigma": SIGMA}, power=2, heavy={"scale": 16}

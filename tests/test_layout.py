@@ -15,6 +15,7 @@ SOURCE = Path(__file__).parent.parent / "skbitonic"
 #: A folder may import those after it.
 ORDER = [
     "_bitonic",
+    "_stack",
     "_varying",
     "_bilateral",
     "_mic",

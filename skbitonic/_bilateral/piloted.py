@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from skbitonic._bilateral import kernels
 from skbitonic._core.arguments import check_integer
+from skbitonic._core.foreign import in_unit
 from skbitonic._core.grid import Grid, window_steps
-from skbitonic._core.image import Image, check_array, check_image
+from skbitonic._core.image import Image, check_image, peek_shape
 from skbitonic._core.types import Array, Indices, Shape
 from skbitonic._engine.tiles import map_tiles
 
@@ -46,15 +47,16 @@ def check_pilot(pilot: ArrayLike | None, image: Image) -> Array | None:
     """The pilot of each channel, channels first. One without a channel axis serves them all."""
     if pilot is None:
         return None
-    shape, full = check_array("pilot", pilot).shape, image.to_caller(image.channels).shape
+    pilot = in_unit("pilot", pilot, image.unit)
+    shape, full = peek_shape("pilot", pilot), image.to_caller(image.channels).shape
     if shape not in (full, image.shape):
         allowed = " or ".join(dict.fromkeys(map(str, (full, image.shape))))
         raise ValueError(f"pilot must have shape {allowed}, got shape {shape}")
     # Naming an axis keeps check_image from warning again about a volume that looks like colour.
     axis = image.channel_axis if shape == full else None
-    named = np.asanyarray(pilot)[np.newaxis] if axis is None else pilot
-    checked = check_image(named, axis or 0, ndim=None, name="pilot")
-    return np.broadcast_to(checked.channels, image.channels.shape)
+    checked = check_image(pilot, axis or (0 if len(shape) > 1 else None), ndim=None, name="pilot")
+    planes = checked.to_caller(checked.channels) if axis is None else checked.channels
+    return np.broadcast_to(planes, image.channels.shape)
 
 
 def steps_within(shape: Shape, reach: int) -> Indices:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from skbitonic._bitonic.morphology import rank_adaptively
 from skbitonic._core.image import check_image
 from skbitonic._core.types import Array
-from skbitonic._engine.scaling import Output
+from skbitonic._engine.output import Output
 from skbitonic._noise.sigma import Sigma
 
 __all__ = ["denoise_adaptive_median"]
@@ -80,4 +80,4 @@ def denoise_adaptive_median(
     checked = check_image(image, channel_axis, missing=True, mask=mask)
     output = Output.of(checked, preserve_range)
     median = rank_adaptively(checked, sigma, radius, 50, (False,), data_range, workers)
-    return checked.to_caller(output.copy(median))
+    return checked.to_caller(output.convert(median))

@@ -9,15 +9,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skbitonic._bitonic.settings import check_settings, make_plan
+from skbitonic._bitonic.planner import BitonicPlanner
+from skbitonic._bitonic.settings import check_settings
 from skbitonic._core.arguments import check_choice
-from skbitonic._core.image import check_array, check_image
+from skbitonic._core.image import check_array, check_image, peek_shape
 from skbitonic._core.progress import reporting
 from skbitonic._core.types import Array, Doubles
 from skbitonic._core.workers import check_workers
-from skbitonic._engine import pipeline
-from skbitonic._engine.scaling import Output
-from skbitonic._noise.model import model_noise
+from skbitonic._engine.output import Output
+from skbitonic._noise.model import check_range
 from skbitonic._noise.mosaic import check_mosaic_shape, join_sites, split_mosaic, split_sites
 from skbitonic._noise.sigma import Sigma, check_sigma, check_strength
 from skbitonic._refine.constants import FITTED
@@ -40,6 +40,7 @@ def denoise_bayer(
     percentile: float = 8,
     refine: int = 1,
     noise: Literal["auto", "white"] = "auto",
+    outliers: Literal["keep", "remove"] = "keep",
     data_range: float | None = None,
     mask: ArrayLike | None = None,
     progress: bool | Callable[[float], object] = False,
@@ -68,6 +69,9 @@ def denoise_bayer(
         As in `denoise_bitonic`. `radius` counts 2 x 2 cells.
     noise : {"auto", "white"}, optional
         "white" takes the noise to be the same at every intensity, and unclipped.
+    outliers : {"keep", "remove"}, optional
+        "remove" first replaces hot and dead pixels from their neighbours of the same colour. A star
+        must then be twice as wide as in `denoise_bitonic` to be safe.
     mask : (M, N) array_like of bool, optional
         True for the pixels to use; the others count as missing.
     preserve_range : bool, optional
@@ -120,31 +124,26 @@ def denoise_bayer(
     >>> bool(np.std(clean - light) < np.std(raw - light) / 2)
     True
     """
-    check_mosaic_shape(check_array("mosaic", mosaic, lazy=True).shape, channel_axis, "mosaic")
+    check_mosaic_shape(peek_shape("mosaic", mosaic), channel_axis, "mosaic")
     whole = check_image(mosaic, channel_axis, ndim=None, missing=True, mask=mask, name="mosaic")
     planes = split_mosaic(whole, "mosaic")
-    settings = check_settings(2, radius, levels, percentile, refine, None)
+    settings = check_settings(2, radius, levels, percentile, refine, None, outliers)
     output, threads = Output.of(planes, preserve_range), check_workers(workers)
-    white = check_choice("noise", noise, ("auto", "white")) == "white"
-    told, blacks = check_sigma(sigma, whole, sites=4), _check_black_level(black_level)
+    kind = check_choice("noise", noise, ("auto", "white"))
+    told, blacks = check_sigma(sigma, whole, sites=4), _check_black_level(black_level, whole.unit)
     if told.map is not None:
         told = replace(told, map=split_sites(told.map[0]).mean(0, np.float64, keepdims=True))
-    factor = check_strength(strength)
+    choices = kind, check_strength(strength), check_range(data_range)
+    planner = BitonicPlanner(settings, *choices, _ALIASED, mosaic=True, black_levels=blacks)
     with reporting(progress) as report:
-        model = model_noise(
-            planes, told, data_range, white=white, factor=factor, mosaic=True, black_levels=blacks
-        )
-        if model is None:
-            report(1)
-            return pipeline.unfiltered(whole, output)
-        plan = make_plan(planes.shape, model, settings, output, _ALIASED)
-        return join_sites(pipeline.run(planes, plan, model.map, threads, report), whole.shape)
+        job = planner(planes, told, output)
+        return join_sites(job.run(planes, told.map, threads, report), whole.shape)
 
 
-def _check_black_level(black_level: ArrayLike | None) -> Doubles | None:
+def _check_black_level(black_level: ArrayLike | None, unit: object) -> Doubles | None:
     if black_level is None:
         return None
-    levels = check_array("black_level", black_level)
+    levels = check_array("black_level", black_level, unit=unit)
     if levels.shape not in ((), (4,), (2, 2)) or not np.isfinite(levels).all():
         raise ValueError(
             f"black_level must be one finite value or one for each of the 4 sites, got {levels}"

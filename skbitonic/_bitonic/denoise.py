@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from skbitonic._bitonic.settings import check_settings, for_sensor, make_plan
+from skbitonic._bitonic.planner import BitonicPlanner
+from skbitonic._bitonic.settings import check_settings, check_spacing
 from skbitonic._core.arguments import check_choice
+from skbitonic._core.axes import check_stack
 from skbitonic._core.image import check_image
 from skbitonic._core.progress import reporting
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
-from skbitonic._engine import pipeline
-from skbitonic._engine.scaling import Output
-from skbitonic._noise.model import model_noise
-from skbitonic._noise.sigma import Sigma, check_sigma, check_strength
+from skbitonic._engine.output import Output
+from skbitonic._noise.model import check_range
+from skbitonic._noise.sigma import Sigma, check_sigma, check_stack_sigma, check_strength
+from skbitonic._stack.driver import denoise_stack, output_for
 
 __all__ = ["denoise_bitonic"]
 
@@ -31,13 +32,15 @@ def denoise_bitonic(
     levels: int | None = None,
     percentile: float = 8,
     refine: int = 1,
-    noise: Literal["auto", "white", "sensor"] = "auto",
+    noise: Literal["auto", "white", "sensor", "rician"] = "auto",
+    outliers: Literal["keep", "remove"] = "keep",
     data_range: float | None = None,
     mask: ArrayLike | None = None,
     spacing: Sequence[float] | None = None,
     progress: bool | Callable[[float], object] = False,
     preserve_range: bool = False,
     channel_axis: int | None = None,
+    axes: str | None = None,
     workers: int | None = None,
 ) -> Array:
     """Remove noise from an image or a volume, keeping edges and texture. Nothing needs tuning.
@@ -52,6 +55,7 @@ def denoise_bitonic(
     image : (M, N[, C]) or (P, M, N[, C]) array_like or dask array
         The noisy image or volume, in any real dtype and units. NaN, infinite and masked pixels
         stay as they are and influence nothing. Further axes of length 1 do not count as spatial.
+        With `axes`, a stack of them.
     sigma : float, sequence of float, array_like or NoiseEstimate, optional
         The noise's deviation in the image's units (25 for uint8 is 25/255 for floats): one value,
         one per channel, a map with one per pixel, or a result of `estimate_noise`. Measured by
@@ -70,12 +74,16 @@ def denoise_bitonic(
         1 restores texture and faint spots with Wiener filters. 2 compares more and larger patches,
         within 18 pixels: several times slower, and better. 0 or False is Bitonic MX alone and,
         with ``levels=1``, Bitonic X; the manual lists their departures from [1]_.
-    noise : {"auto", "white", "sensor"}, optional
+    noise : {"auto", "white", "sensor", "rician"}, optional
         "auto" follows what `estimate_noise` finds: the noise by intensity, position, frequency and
         colour, and its clipping. A plain `sigma` is white noise, of which only clipping is looked
         for. "white" takes the noise to be white, uniform and unclipped. "sensor" is the path of
         [1]_ for sRGB photographs, with black at 0 and white at `data_range`: a higher threshold,
-        and smoothing in linear light.
+        and smoothing in linear light. "rician" is for magnitude MRI: the result is free of the
+        floor that noise adds to dark tissue, and a plain `sigma` is that of the complex noise.
+    outliers : {"keep", "remove"}, optional
+        "remove" first replaces hot and dead pixels, and salt and pepper, from their neighbours.
+        Lines, and spots whose Gaussian width is 0.8 pixels or more, are kept.
     data_range : float, optional
         The distance from black to white in the image's units, which steers the automatic
         settings. Measured by default.
@@ -90,7 +98,13 @@ def denoise_bitonic(
     preserve_range : bool, optional
         Keep an integer image's units instead of scaling like `skimage.util.img_as_float`.
     channel_axis : int, optional
-        The axis that holds channels, if any.
+        The axis that holds channels, if any. They are filtered together, as colours are.
+    axes : str, optional
+        A letter for each axis of a stack, in any order, such as "TCZYX" or "YXS". Z, Y and X are
+        space. S holds colours, which are filtered together. C holds stains, and N unrelated images:
+        each is measured and filtered by itself. T is time: the noise is measured once, and a frame
+        is averaged with the three on each side wherever they show the same. A `mask` or a `sigma`
+        map may leave out all but the spatial axes.
     workers : int, optional
         The number of threads; by default, all that the process may use, or one per task for a
         dask array. Negative values count back from that. The result does not depend on it.
@@ -99,8 +113,8 @@ def denoise_bitonic(
     -------
     ndarray or dask array
         The denoised image: float32 for float16 and float32 input, otherwise float64. It is kept
-        within the limits at which the noise was clipped, if any, and is otherwise not clipped. A
-        dask array gives a lazy one, after a bounded sample has been read for the plan.
+        within the limits at which the noise was clipped, if any, and within an integer dtype's
+        range. A dask array gives a lazy one, after a bounded sample has been read for the plan.
 
     Warns
     -----
@@ -127,20 +141,25 @@ def denoise_bitonic(
     >>> bool(metrics.peak_signal_noise_ratio(photo, clean) > 31)
     True
     """
+    kind = check_choice("noise", noise, ("auto", "white", "sensor", "rician"))
+    choices = kind, check_strength(strength), check_range(data_range)
+    if axes is not None:
+        stack = check_stack(image, axes, channel_axis, mask)
+        sizes = stack.layout.spatial(check_spacing(spacing, 2 + ("Z" in stack.layout.letters)))
+        settings = check_settings(len(sizes), radius, levels, percentile, refine, sizes, outliers)
+        tolds, threads = check_stack_sigma(sigma, stack), check_workers(workers, stack.whole.lazy)
+        planner, output = BitonicPlanner(settings, *choices), output_for(stack, preserve_range)
+        with reporting(progress) as report:
+            return denoise_stack(stack, tolds, planner, output, threads, report)
+
     checked = check_image(
-        image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True, spare=True
+        image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True, stacks=True
     )
-    settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing)
-    output, threads = Output.of(checked, preserve_range), check_workers(workers, checked.lazy)
-    kind = check_choice("noise", noise, ("auto", "white", "sensor"))
-    told, factor = check_sigma(sigma, checked), check_strength(strength)
+    settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing, outliers)
+    told, threads = check_sigma(sigma, checked), check_workers(workers, checked.lazy)
     with reporting(progress) as report:
-        model = model_noise(checked, told, data_range, white=kind == "white", factor=factor)
-        if model is None:
-            report(1)
-            return np.expand_dims(pipeline.unfiltered(checked, output), checked.spare_axes)
-        plan = make_plan(checked.shape, model, settings, output)
-        if kind == "sensor":
-            plan = for_sensor(plan, model, data_range)
-        result = pipeline.run(checked, plan, model.map, threads, report)
-        return np.expand_dims(result, checked.spare_axes)
+        job = BitonicPlanner(settings, *choices)(checked, told, Output.of(checked, preserve_range))
+        result = job.run(checked, told.map, threads, report)
+    spare = range(result.ndim + len(checked.spare_axes))
+    index = tuple(None if axis in checked.spare_axes else slice(None) for axis in spare)
+    return result[index] if checked.spare_axes else result

@@ -17,7 +17,7 @@ from skbitonic._core.image import Image, check_image, off_pedestal
 from skbitonic._core.types import Array, Flags
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import steps
-from skbitonic._engine.missing import SPIKE_REACH, fill, fill_reach
+from skbitonic._engine.missing import fill, fill_reach
 from skbitonic._engine.tiles import map_tiles
 from skbitonic._noise.model import model_noise
 from skbitonic._noise.sigma import Sigma, check_sigma
@@ -176,7 +176,7 @@ def rank_adaptively(
 
     def stage(pixels: Array, guides: Array, valid: Flags | None, noise_map: Array | None) -> Array:
         grid = Grid(pixels.shape[1:], rule.margin, threads)
-        planes = steps.read(grid, guides, valid, noise.scaling, noise.spike_limits)
+        planes = steps.read(grid, guides, valid, noise.scaling, noise.spared)
         planes, missing = fill(grid, planes)
         absent = None if missing is None else np.any(missing, axis=0)
         masks, _ = find_masks(grid, planes, rule, steps.load_noise(grid, noise_map), absent)
@@ -188,9 +188,10 @@ def rank_adaptively(
             np.copyto(ranked, values, where=noise_map == 0)
         result = Image(pixels, image.channel_axis).copy()
         result[channels] = ranked
+        noise.spared.repeat(result, guides, valid, channels)
         return result
 
-    reach = SPIKE_REACH + fill_reach(2) + rule.reach[0] + (len(from_tops) - 1) * radius
+    reach = noise.spared.reach(2) + fill_reach(2) + rule.reach[0] + (len(from_tops) - 1) * radius
     return map_tiles(stage, (image.channels, guide.channels, image.valid, noise.map), reach)
 
 

@@ -1,20 +1,21 @@
 """The automatic settings of `denoise_bitonic`: its passes at each level, and its refinements."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skbitonic._bitonic.linear_light import LinearLight
 from skbitonic._bitonic.masks import MAX_RADIUS, MaskRule, automatic_radius, first_rule
 from skbitonic._bitonic.one_pass import BitonicPass
-from skbitonic._core.arguments import check_integer, check_real
+from skbitonic._core.arguments import check_choice, check_integer, check_real
 from skbitonic._core.image import check_array
-from skbitonic._core.types import Shape
+from skbitonic._core.types import Array, Shape
+from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Level, Plan, Refinement
 from skbitonic._engine.pyramid import MAX_LEVELS, halvings
-from skbitonic._engine.scaling import CurvedScaling, Output, Scaling
+from skbitonic._engine.scaling import CurvedScaling, Scaling
 from skbitonic._noise.model import NoiseModel
 from skbitonic._noise.spectrum import BLOCK_SIDE
 from skbitonic._refine.constants import FITTED, Constants
@@ -22,6 +23,8 @@ from skbitonic._refine.keep_light import KeepLight
 from skbitonic._refine.refiner import SEPARATE_SLICES, Refiner
 
 DEFAULT_LEVELS = 5
+
+_NARROW = 4
 
 # The second pass removes what little noise the first one left, which takes only a small window.
 _SECOND_RADIUS = 3
@@ -50,6 +53,7 @@ class Settings:
     percentile: float
     refine: int
     spacing: tuple[float, ...]  # with the smallest 1
+    remove_outliers: bool = False
 
 
 def check_settings(
@@ -58,12 +62,11 @@ def check_settings(
     levels: int | None,
     percentile: float,
     refine: int,
-    spacing: Sequence[float] | None,
+    spacing: ArrayLike | None,
+    outliers: str = "keep",
 ) -> Settings:
     """Check the arguments that shape the plan."""
-    sizes = np.ones(ndim) if spacing is None else check_array("spacing", spacing)
-    if sizes.shape != (ndim,) or not np.all((sizes > 0) & np.isfinite(sizes)):
-        raise ValueError(f"spacing must be {ndim} finite numbers above 0, got {spacing!r}")
+    sizes = check_spacing(spacing, ndim)
     return Settings(
         None if radius is None else check_integer("radius", radius, 1, MAX_RADIUS[ndim]),
         DEFAULT_LEVELS if levels is None else check_integer("levels", levels, 1, MAX_LEVELS),
@@ -73,7 +76,16 @@ def check_settings(
         else check_integer("refine", refine, 0, 2),
         # Rounded, so that the unit of length cannot change a window's size.
         tuple(round(float(size / sizes.min()), 6) for size in sizes),
+        check_choice("outliers", outliers, ("keep", "remove")) == "remove",
     )
+
+
+def check_spacing(spacing: ArrayLike | None, ndim: int) -> Array:
+    """The size of a pixel along each axis."""
+    sizes = np.ones(ndim) if spacing is None else check_array("spacing", spacing)
+    if sizes.shape != (ndim,) or not np.all((sizes > 0) & np.isfinite(sizes)):
+        raise ValueError(f"spacing must be {ndim} finite numbers above 0, got {spacing!r}")
+    return sizes
 
 
 def make_plan(
@@ -84,7 +96,7 @@ def make_plan(
     constants: Constants = FITTED,
 ) -> Plan:
     """The plan for an image of `shape`."""
-    if len(shape) == 3 and 1 in shape:  # a single slice has no neighbours to share a window with
+    if 1 in shape and max(shape) > 1:  # a single slice or row has no neighbours across it
         sizes = [1e3 if n == 1 else size for n, size in zip(shape, settings.spacing, strict=True)]
         settings = replace(settings, spacing=tuple(size / min(sizes) for size in sizes))
     refinements: tuple[Refinement, ...]
@@ -93,10 +105,18 @@ def make_plan(
         levels, refinements = _unrefined_levels(shape, noise, settings), ()
     else:
         levels = _draft_levels(shape, noise, settings)
-        refinements = (Refiner.of(noise.spectrum, settings.spacing, settings.refine, constants),)
+        refinements = (
+            Refiner.of(
+                noise.spectrum,
+                settings.spacing,
+                settings.refine,
+                constants,
+                not settings.remove_outliers,
+            ),
+        )
     if any(noise.scarce) and isinstance(noise.scaling, CurvedScaling):
         refinements += (KeepLight(noise.scaling.curves, noise.scarce, len(shape)),)
-    return Plan(noise.scaling, output, levels, refinements, noise.spike_limits)
+    return Plan(noise.scaling, output, levels, refinements, noise.spared)
 
 
 def for_sensor(plan: Plan, noise: NoiseModel, data_range: float | None) -> Plan:
@@ -184,7 +204,12 @@ def _levels(
     survive the first pass. A `draft` has no second passes.
     """
     length = 2 * rule.radius + 1
-    pixels = math.prod(max(length / size, 1) for size in rule.spacing)
+    sides = [max(length / size, 1) for size in rule.spacing]
+    # Across a narrow strip noise passes for a direction, so its rows do not add up.
+    sides[-2:] = [
+        1 if n < _NARROW else side for side, n in zip(sides[-2:], shape[-2:], strict=True)
+    ]
+    pixels = math.prod(sides)
     threshold = leftover * rule.threshold / math.sqrt(pixels)
     later = replace(coarse, first=False, adapt=False, test_channels=True)
     levels: list[Level] = []

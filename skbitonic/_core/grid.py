@@ -92,6 +92,10 @@ class Grid:
         """Fill the margins in place with the image's reflection, edge pixel included."""
         return self._fill_margins(planes, "reflect", 0)
 
+    def fold(self, planes: Array) -> Array:
+        """Fill the margins in place with the image's reflection about its edge pixels."""
+        return self._fill_margins(planes, "mirror", 0)
+
     def _fill_margins(self, planes: Array, mode: str, outside: float) -> Array:
         block = planes.reshape(-1, *self.padded)
         fill_borders(block[self._inside], self._corner, block, (mode,) * block.ndim, outside)

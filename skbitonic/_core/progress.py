@@ -1,6 +1,7 @@
 """Progress reports."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -20,9 +21,15 @@ class Progress:
     def _at(self, fraction: float) -> float:
         return self.stop if fraction >= 1 else self.start + fraction * (self.stop - self.start)
 
+    def refuse_for_dask(self) -> None:
+        """A lazy call does no work to report."""
+        if self.callback is not None:
+            raise ValueError("progress must be False for a dask array; use dask's own progress bar")
+
     def split(self, *costs: float) -> list["Progress"]:
         """Consecutive spans of this one, in proportion to `costs`."""
-        ends = [self._at(sum(costs[:count]) / sum(costs)) for count in range(len(costs) + 1)]
+        sums = [0, *itertools.accumulate(costs)]
+        ends = [self._at(part / (sums[-1] or 1)) for part in sums]
         return [Progress(self.callback, ends[i], ends[i + 1]) for i in range(len(costs))]
 
 

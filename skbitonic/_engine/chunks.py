@@ -2,22 +2,18 @@
 
 import bisect
 import itertools
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import dask
-import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
-from dask.optimization import cull
 from numpy.typing import DTypeLike
 
-from skbitonic._core.types import Array, Region, Shape
+from skbitonic._core.foreign import is_lazy, read
+from skbitonic._core.types import Array, Indices, Region, Shape
+from skbitonic._engine.graphs import Lazy, chunk_keys, from_tasks
 from skbitonic._engine.tiles import Stage, cut, halo_for, shape_of, shrunk
-
-Lazy = Any  # a dask array
 
 # Tiles span whole chunks and are at least this many halos long, by number of axes, which bounds
 # the work done twice.
@@ -33,8 +29,6 @@ class Input:
 
     array: Lazy | Array | None
     shrink: Shape | None = None
-    #: Each task makes the chunks it needs itself, so that none waits in memory for another task.
-    private: bool = False
 
 
 def map_chunks(
@@ -51,30 +45,76 @@ def map_chunks(
 
     That input is lazy, and its chunks guide the result's. `align` is a multiple of every shrink.
     """
-    first: Lazy = inputs[0].array
-    full = first.shape[1:]
-    halo = halo_for(reach, len(full), align)
-    least, most = _HALOS_PER_TILE.get(len(full), 3), _LONGEST_TILE.get(len(full), 256)
-    edges = [
-        _edges(length, min(max(sides), most), least * h, align)
-        for length, sides, h in zip(full, first.chunks[1:], halo, strict=True)
+    halo = halo_for(reach, len(reach), align)
+    edges = tile_edges(inputs[0].array, halo, align)
+    return map_blocks(_Cropped(stage, shrink), inputs, edges, halo, planes, dtype, shrink)
+
+
+def tile_edges(array: Lazy, halo: Shape, align: int) -> list[list[int]]:
+    """Of tiles that follow the chunks of an array (plane, *shape)."""
+    least, most = _HALOS_PER_TILE.get(len(halo), 3), _LONGEST_TILE.get(len(halo), 256)
+    return [
+        _edges(sum(sides), min(max(sides), most), least * depth, align)
+        for sides, depth in zip(array.chunks[1:], halo, strict=True)
     ]
-    sources = [_Source(given) for given in inputs]
-    name = "denoise-" + dask.base.tokenize(stage, [vars(given) for given in inputs], reach, shrink)
-    layer = {}
+
+
+def map_blocks(
+    task: Callable[..., Array],
+    inputs: Sequence[Input],
+    edges: Sequence[Sequence[int]],
+    halo: Shape,
+    planes: int,
+    dtype: DTypeLike,
+    shrink: Shape | None = None,
+) -> Lazy:
+    """A chunk for each tile between the `edges`, from `task(inner, *blocks)`.
+
+    `inner` is where the tile lies in its block. An input's axis of length 1 serves every tile.
+    """
+    name = "denoise-" + dask.base.tokenize(task, list(map(_token, inputs)), edges, halo, shrink)
+    sources = list(map(_Source, inputs))
+    tasks: dict[Any, Any] = {}
     indices = np.ndindex(*(len(axis) - 1 for axis in edges))
     for index, piece in zip(indices, cut(edges, halo), strict=True):
-        readers, keys = zip(*(source.reader(piece.block) for source in sources), strict=True)
-        layer[name, 0, *index] = (_Task(stage, readers, shrunk(piece.inner, shrink)), *keys)
-
-    shared = [source.array for source in sources if source.shared]
-    factors = shrink or (1,) * len(full)
+        readers, keys = zip(*(x.reader(piece.block) for x in sources), strict=True)
+        tasks[name, 0, *index] = (_Task(task, readers, piece.inner), *keys)
     chunks = [
         tuple(-(-(stop - start) // factor) for start, stop in itertools.pairwise(axis))
-        for axis, factor in zip(edges, factors, strict=True)
+        for axis, factor in zip(edges, shrink or (1,) * len(edges), strict=True)
     ]
-    graph = HighLevelGraph.from_collections(name, layer, shared)
-    return da.Array(graph, name, ((planes,), *chunks), meta=np.empty((0,) * first.ndim, dtype))
+    lazy = [given.array for given in inputs if is_lazy(given.array)]
+    return from_tasks(name, tasks, lazy, ((planes,), *chunks), dtype)
+
+
+def _token(given: Input) -> Any:
+    """dask hashes an array's memory, which it shares with its transpose."""
+    return given.array, getattr(given.array, "strides", None), given.shrink
+
+
+def in_chunks(array: Lazy, chunks: tuple[Shape, ...]) -> Lazy:
+    """`rechunk`, but never by a shuffle: each new chunk has a few neighbouring sources."""
+    return array if array.chunks == chunks else array.rechunk(chunks, method="tasks")
+
+
+def take_lattice(array: Lazy, indices: list[Indices]) -> Lazy:
+    """`array[np.ix_(*indices)]` in one chunk, which is masked if any of its sources is."""
+    name, keys = "sample-" + dask.base.tokenize(array, indices), chunk_keys(array)
+    axes = []
+    for index, sides in zip(indices, array.chunks, strict=True):
+        edges = np.cumsum([0, *sides])
+        homes = np.searchsorted(edges, index, "right") - 1
+        found = [(int(i), np.flatnonzero(homes == i)) for i in np.unique(homes)]
+        axes.append([(i, index[places] - edges[i], places) for i, places in found])
+    tasks: dict[Any, Any] = {}
+    pieces = []
+    for chosen in itertools.product(*axes):
+        chunk, part, place = zip(*chosen, strict=True)
+        tasks["part-" + name, *chunk] = (_Part(np.ix_(*part)), keys[chunk])
+        pieces.append((..., np.ix_(*place)))
+    shape = tuple(map(len, indices))
+    tasks[name, *(0,) * len(shape)] = (_Reader(shape, array.dtype, pieces), list(tasks))
+    return from_tasks(name, tasks, [array], tuple((length,) for length in shape), array.dtype)
 
 
 def _edges(length: int, chunk: int, least: int, align: int) -> list[int]:
@@ -86,54 +126,55 @@ def _edges(length: int, chunk: int, least: int, align: int) -> list[int]:
 
 
 @dataclass(frozen=True)
+class _Part:
+    """Copies a part out of a chunk, so that the chunk can be let go."""
+
+    index: Any
+
+    def __call__(self, chunk: Array) -> Array:
+        return chunk[self.index].copy()
+
+
+@dataclass(frozen=True)
 class _Reader:
-    """Assembles a block from chunks that are handed to it, or that it makes with its own graph."""
+    """Assembles a block. `meta` need not tell that chunks are masked, so each is looked at."""
 
     shape: Shape
     dtype: np.dtype[Any]
-    pieces: list[tuple[Any, Region, Region]]  # a chunk's key, the part of it, its place
-    graph: dict[Any, Any] | None
+    pieces: list[tuple[Any, Any]]  # the part of a chunk, and its place
 
-    def read(self, chunks: list[Array]) -> Array:
+    def __call__(self, chunks: list[Array]) -> Array:
         block = np.empty(self.shape, self.dtype)
-        for i, (key, part, place) in enumerate(self.pieces):
-            if self.graph is None:
-                block[place] = chunks[i][part]
-            else:
-                block[place] = dask.core.get(cull(self.graph, [key])[0], [key])[0][part]
-        return block
+        hidden = None
+        for chunk, (part, place) in zip(chunks, self.pieces, strict=True):
+            values, mask = read("image", chunk[part])
+            block[place] = values
+            if mask is not None:
+                hidden = np.zeros(self.shape, bool) if hidden is None else hidden
+                hidden[place] = mask
+        return block if hidden is None else np.ma.MaskedArray(block, hidden)
 
 
 class _Source:
     def __init__(self, given: Input) -> None:
         self.array: Any = given.array
         self.shrink = given.shrink
-        self.graph = None
-        self.shared = isinstance(self.array, da.Array)
-        if self.shared and given.private and not _on_cluster(self.array):
-            lazy: Lazy = self.array
-            self.graph, self.shared = dict(lazy.__dask_graph__()), False
+        self.keys = chunk_keys(self.array) if is_lazy(self.array) else {}
 
     def reader(self, block: Region) -> tuple[_Reader | Array | None, list[Any]]:
         """What gives a task its block, and the keys of the chunks that the task must wait for."""
         if self.array is None:
             return None, []
-        region = (slice(0, len(self.array)), *shrunk(block, self.shrink))
-        if not isinstance(self.array, da.Array):
+        pairs = zip(shrunk(block, self.shrink), self.array.shape[1:], strict=True)
+        region = slice(0, len(self.array)), *(slice(0, 1) if n == 1 else part for part, n in pairs)
+        if not self.keys:
             return self.array[region], []
-        pieces = []
+        pieces, keys = [], []
         for overlaps in itertools.product(*map(_overlaps, region, self.array.chunks)):
             index, part, place = zip(*overlaps, strict=True)
-            pieces.append(((self.array.name, *index), part, place))
-        keys = [key for key, _, _ in pieces]
-        graph = None if self.graph is None else cull(self.graph, keys)[0]
-        reader = _Reader(shape_of(region), self.array.dtype, pieces, graph)
-        return reader, keys if self.shared else []
-
-
-def _on_cluster(array: Lazy) -> bool:
-    """Whether the array stems from persisted chunks, which only the scheduler can hand out."""
-    return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(array))
+            pieces.append((part, place))
+            keys.append(self.keys[index])
+        return _Reader(shape_of(region), self.array.dtype, pieces), keys
 
 
 def _overlaps(wanted: slice, chunks: Shape) -> Iterator[tuple[int, slice, slice]]:
@@ -147,13 +188,22 @@ def _overlaps(wanted: slice, chunks: Shape) -> Iterator[tuple[int, slice, slice]
 
 @dataclass(frozen=True)
 class _Task:
-    stage: Stage
+    work: Callable[..., Array]
     readers: tuple[_Reader | Array | None, ...]
     inner: Region
 
     def __call__(self, *chunks: list[Array]) -> Array:
         blocks = [
-            reader.read(given) if isinstance(reader, _Reader) else reader
+            reader(given) if isinstance(reader, _Reader) else reader
             for reader, given in zip(self.readers, chunks, strict=True)
         ]
-        return self.stage(*blocks)[:, *self.inner].copy(order="K")
+        return self.work(self.inner, *blocks)
+
+
+@dataclass(frozen=True)
+class _Cropped:
+    stage: Stage
+    shrink: Shape | None
+
+    def __call__(self, inner: Region, *blocks: Array | None) -> Array:
+        return self.stage(*blocks)[:, *shrunk(inner, self.shrink)].copy(order="K")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from skbitonic._core.progress import Progress
-from skbitonic._core.types import Array, Flags, Shape
+from skbitonic._core.types import Array, Flags, Region, Shape
 from skbitonic._engine import pyramid, steps
 from skbitonic._engine.plan import Level, Plan
 from skbitonic._engine.tiles import map_tiles
@@ -41,12 +41,12 @@ class Run:
 
     def reach_down(self) -> Shape:
         """How far `down` reads."""
-        own = steps.reach_of(self.ndim, self.level.first, extra=steps.descent_reach(self.ndim))
+        own = self._reach_first(steps.descent_reach(self.ndim))
         return own if self.count == 1 else _add(own, self._scaled(self.rest.reach_down()))
 
     def reach_up(self) -> Shape:
         """How far `up` reads."""
-        own = _add(steps.reach_of(self.ndim, self.level.first), self._reach_last())
+        own = _add(self._reach_first(), self._reach_last())
         if self.count == 1:
             return own
         descent = (steps.descent_reach(self.ndim),) * self.ndim
@@ -67,10 +67,12 @@ class Run:
         correction: Array | None,
         workers: int,
         progress: Progress = Progress(),  # noqa: B008 - immutable
+        wanted: Region | None = None,
     ) -> Array:
         """At depth 0 the result; below that, what this level and all under it add to `values`.
 
-        `correction` is the same from the level below the run, if there is one.
+        `correction` is the same from the level below the run, if there is one. Only the `wanted`
+        part is returned, if one is given.
         """
         level, filtered, reach = self.level, None, self._reach_last()
         if self.count > 1:
@@ -82,14 +84,14 @@ class Run:
             correction = self.rest.up(coarse, None, coarse_noise, correction, workers, below)
             del coarse
         else:  # the first pass joins the last stage, and is never held whole
-            reach = _add(reach, steps.reach_of(self.ndim, level.first))
+            reach = _add(reach, self._reach_first())
         if self.depth:
             stage = partial(steps.ascend, level, workers=workers)
             inputs = [values, filtered, correction, noise]
         else:
             stage = partial(steps.finish, self.plan, workers=workers)
             inputs = [values, valid, noise, filtered, correction]
-        return map_tiles(stage, inputs, reach, align=steps.ALIGN, report=progress)
+        return map_tiles(stage, inputs, reach, align=steps.ALIGN, report=progress, wanted=wanted)
 
     def _first_pass(
         self,
@@ -105,9 +107,7 @@ class Run:
         else:
             stage = partial(steps.begin, self.plan, workers=workers)
             inputs = [values, valid, noise]
-        return map_tiles(
-            stage, inputs, steps.reach_of(self.ndim, self.level.first), report=progress
-        )
+        return map_tiles(stage, inputs, self._reach_first(), report=progress)
 
     def _descend(self, filtered: Array, workers: int) -> Array:
         return map_tiles(
@@ -120,9 +120,14 @@ class Run:
     def _coarser(self, noise: Array | None) -> Array | None:
         return steps.coarser_noise(noise, self._scaled((1,) * self.ndim))
 
+    def _reach_first(self, extra: int = 0) -> Shape:
+        extra += 0 if self.depth else self.plan.spared.reach(self.ndim)
+        return steps.reach_of(self.ndim, self.level.first, extra=extra)
+
     def _reach_last(self) -> Shape:
         refinements = () if self.depth else self.plan.refinements
-        return steps.reach_of(self.ndim, self.level.second, *refinements, extra=pyramid.REACH)
+        extra = max(pyramid.REACH, self.plan.spared.reach(self.ndim) if refinements else 0)
+        return steps.reach_of(self.ndim, self.level.second, *refinements, extra=extra)
 
     def _scaled(self, lengths: Shape) -> Shape:
         return tuple(

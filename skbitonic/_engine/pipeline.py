@@ -1,11 +1,18 @@
 """Run a plan over an image, in memory or lazily. dask is imported only for a dask array."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
 from skbitonic._core.image import Image
 from skbitonic._core.progress import Progress
-from skbitonic._core.types import Array
+from skbitonic._core.types import Array, Shape
 from skbitonic._engine.levels import Run
+from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Plan
-from skbitonic._engine.scaling import Output
+from skbitonic._engine.tiles import map_tiles
 
 
 def unfiltered(image: Image, output: Output) -> Array:
@@ -14,7 +21,23 @@ def unfiltered(image: Image, output: Output) -> Array:
         from skbitonic._engine import lazy
 
         return image.to_caller(lazy.convert(image.channels, output))
-    return image.to_caller(output.copy(image.channels))
+    return image.to_caller(output.convert(image.channels))
+
+
+def real_dtype(pixels: Array) -> np.dtype[Any]:
+    """The smallest float that the kernels read and that holds these pixels."""
+    return np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)
+
+
+def change(
+    image: Image, stage: Callable[..., Array], reach: Shape, noise: Array | None, workers: int
+) -> Array:
+    """New channels of `real_dtype`, from `stage(pixels, valid, noise, workers)`."""
+    if image.lazy:
+        from skbitonic._engine import lazy
+
+        return lazy.change(image, stage, reach, real_dtype(image.channels), noise, workers)
+    return map_tiles(partial(stage, workers=workers), [image.channels, image.valid, noise], reach)
 
 
 def run(
@@ -32,8 +55,7 @@ def run(
     if image.lazy:
         from skbitonic._engine import lazy
 
-        if progress.callback is not None:
-            raise ValueError("progress must be False for a dask array; use dask's own progress bar")
+        progress.refuse_for_dask()
         return image.to_caller(lazy.run(image, plan, noise, workers))
     levels = Run(plan, 0, len(plan.levels), image.ndim)
     return image.to_caller(levels.up(image.channels, image.valid, noise, None, workers, progress))

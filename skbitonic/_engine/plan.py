@@ -1,11 +1,14 @@
 """Every global figure of a call, fixed before any pixel is filtered."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from skbitonic._core.grid import Grid
-from skbitonic._core.types import Doubles, Flags, Floats, Shape
-from skbitonic._engine.scaling import Output, Scaling
+from skbitonic._core.types import Array, Flags, Floats, Shape
+from skbitonic._engine.output import Output
+from skbitonic._engine.scaling import Scaling
+from skbitonic._engine.spared import Spared
 
 
 class Local(Protocol):
@@ -62,5 +65,6 @@ class Plan:
     output: Output
     levels: tuple[Level, ...]
     refinements: tuple[Refinement, ...] = ()
-    #: (channel, 2) in working units. Isolated pixels beyond these are left as they are.
-    spike_limits: Doubles | None = None
+    spared: Spared = field(default_factory=Spared)
+    #: Changes a block of the result in place, given where it was filtered and the noise map.
+    unbias: Callable[[Array, Floats, Array | None], None] | None = None

@@ -12,6 +12,8 @@ REACH = 4
 
 MAX_LEVELS = 16
 
+_STRIP = 8
+
 
 def coarser_shape(shape: Shape, halved: Sequence[bool] | None = None) -> Shape:
     """The shape one level down, where the axes in `halved` (by default, all) are halved."""
@@ -26,11 +28,13 @@ def halvings(
 
     Finely sampled axes are halved first, so that voxels tend to cubes. An axis is halved only if it
     stays longer than the `window`, and a level is worth having only if most of its axes are.
+    A strip that is narrower than any window is a signal, for which its length will do.
     """
+    needed = max(min(2, sum(n >= _STRIP for n in shape)), 1)
     found: list[tuple[tuple[float, ...], tuple[bool, ...]]] = []
     while len(found) < levels - 1:
         long = [(n + 1) // 2 > window for n in shape]
-        if sum(long) < min(2, len(shape)):
+        if sum(long) < needed:
             break
         finest = min(size for size, can in zip(spacing, long, strict=True) if can)
         halved = tuple(can and size < 1.5 * finest for size, can in zip(spacing, long, strict=True))

@@ -5,7 +5,6 @@ It is bounded in size, and does not depend on tiles, chunks or workers.
 
 import itertools
 import math
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,10 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from skbitonic._core.image import Image, is_lazy
+from skbitonic._core.axes import Stack
+from skbitonic._core.foreign import is_lazy
+from skbitonic._core.image import Image, unmasked
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Region, Shape
 
 SAMPLE_PIXELS = 1 << 18
+
+# Of a series
+_FRAMES = 5
 
 # By the number of axes. A volume's are thin, so that they lie at several depths.
 _WINDOWS = {1: (4096,), 2: (64, 64), 3: (8, 32, 32)}
@@ -63,8 +67,8 @@ class Sample:
         return thin
 
     @cached_property
-    def _boxes(self) -> Doubles:
-        """(channel, box, pixel)"""
+    def boxes(self) -> Doubles:
+        """(channel, box, pixel): small boxes from all over it, with NaN for missing pixels."""
         shape = self.channels.shape[1:]
         box = [min(_BOX_SIDE.get(len(shape), 2), length) for length in shape]
         indices = _spread_windows(shape, box, _BOXES)
@@ -76,7 +80,7 @@ class Sample:
 
     @cached_property
     def _quantiles(self) -> Doubles:
-        boxes = np.sort(self._boxes)
+        boxes = np.sort(self.boxes)
         medians = np.sort(_without_no_data(boxes, _quantile_of_sorted(boxes, 0.5)))
         fractions = _TAIL, 0.5, 1 - _TAIL
         quantiles = [_quantile_of_sorted(medians, q) for q in fractions]
@@ -104,10 +108,10 @@ class Sample:
         """
         if len(channels) == 1:
             return np.ones((1, 1))
-        size = self._boxes.shape[-1]
+        size = self.boxes.shape[-1]
         slope = (2 * np.arange(size) + 1 - size) / size
         with np.errstate(over="ignore"):
-            detail = np.einsum("cbp,p->cb", self._boxes, slope)[channels] / units[:, np.newaxis]
+            detail = np.einsum("cbp,p->cb", self.boxes, slope)[channels] / units[:, np.newaxis]
         detail[~(np.abs(detail) < 1e100)] = 0
         detail /= np.sqrt(25 * len(channels) * size + (detail**2).sum(axis=0))
         # Where the image shows nothing, the mean of the channels is the best guess.
@@ -177,7 +181,26 @@ def take_sample(image: Image) -> Sample:
 
     If it shows only padding, an image in memory is searched for the part that holds data.
     """
-    sample = _read_windows(image)
+    return take_samples([image])[0]
+
+
+def take_samples(images: Sequence[Image]) -> list[Sample]:
+    """`take_sample` of each. dask makes a chunk once for all, and no image is read twice."""
+    unread = [image for image in images if "sample" not in image.cache]
+    samples = list(map(_read_windows, unread))
+    if any(image.lazy for image in unread):
+        import dask
+
+        read = dask.compute(*((sample.channels, sample.valid) for sample in samples))
+        for index, arrays in enumerate(read):
+            channels, valid = unmasked(*arrays)
+            samples[index] = replace(samples[index], channels=channels, valid=valid)
+    for image, sample in zip(unread, samples, strict=True):
+        image.cache["sample"] = _with_data(image, sample)
+    return [image.cache["sample"] for image in images]
+
+
+def _with_data(image: Image, sample: Sample) -> Sample:
     if image.lazy or sample.window == image.shape or sample.varying.any():
         return sample
     index = _busiest_part(image)
@@ -210,9 +233,8 @@ def _read_windows(image: Image) -> Sample:
     if math.prod(image.shape) > SAMPLE_PIXELS:
         window = tuple(map(min, _WINDOWS.get(image.ndim, (8,) * image.ndim), image.shape))
         indices = _spread_windows(image.shape, window, SAMPLE_PIXELS // math.prod(window))
+    if window != image.shape or image.lazy:
         channels, valid = _take(channels, indices), _take(valid, indices)
-    if image.lazy:
-        channels, valid = sys.modules["dask"].compute(channels, valid)
     return Sample(channels, valid, window, tuple(indices), image.shape)
 
 
@@ -222,9 +244,9 @@ def _take(array: Any, indices: list[Indices]) -> Any:
         return None
     if not is_lazy(array):
         return np.ascontiguousarray(array[(slice(None), *np.ix_(*indices))])
-    for axis, index in enumerate(indices, 1):
-        array = array[(*(slice(None),) * axis, index)]
-    return array
+    from skbitonic._engine.chunks import take_lattice
+
+    return take_lattice(array, [np.arange(len(array)), *indices])
 
 
 def _spread_windows(shape: Shape, window: Sequence[int], wanted: int) -> list[Indices]:
@@ -251,3 +273,28 @@ def _share_out(most: list[int], wanted: int) -> list[int]:
         counts[axis] = max(1, min(most[axis], round(wanted ** (1 / (len(most) - done)))))
         wanted = max(1, wanted // counts[axis])
     return counts
+
+
+def typical_frames(stack: Stack, groups: list[list[Shape]]) -> list[tuple[Shape, Image]]:
+    """For each group of a stack's series, the frame to measure them on, and its index (C, *N, T).
+
+    It has the median contrast of a few evenly spread ones, so it is no flash and no blank.
+    """
+    times = range(stack.pixels.shape[-stack.layout.ndim - 1])
+    candidates = []
+    for places in groups:
+        count = len(places) * len(times)
+        spread = np.unique((2 * np.arange(_FRAMES) + 1) * count // (2 * _FRAMES))
+        chosen = [(places[i // len(times)], i % len(times)) for i in spread.tolist()]
+        candidates.append([((*place, time), stack.frame(place, time)) for place, time in chosen])
+    if stack.whole.lazy:
+        take_samples([frame for group in candidates for _, frame in group])
+
+    def contrast(candidate: tuple[Shape, Image]) -> float:
+        return float(np.diff(take_sample(candidate[1]).extent / 2).max())
+
+    found = []
+    for group in candidates:
+        live = [x for x in group if take_sample(x[1]).varying.any()] or group
+        found.append(sorted(live, key=contrast)[(len(live) - 1) // 2])
+    return found

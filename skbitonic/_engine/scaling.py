@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices
 from skbitonic._engine import kernels
+from skbitonic._engine.output import Output
 from skbitonic._engine.pyramid import as_volumes
 
 _KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
@@ -38,7 +37,7 @@ class Scaling:
             np.copyto(out, np.nan, where=~valid[self.channels])
         return out
 
-    def from_work(self, block: Array, values: Floats, output: "Output", workers: int) -> Array:
+    def from_work(self, block: Array, values: Floats, output: Output, workers: int) -> Array:
         """The block with its working values changed to `values`; unchanged where those are NaN."""
         out = output.empty(block.shape)
         for channel in sorted(set(range(len(block))).difference(self.channels.tolist())):
@@ -141,7 +140,7 @@ class CurvedScaling(Scaling):
             curve.apply(values, workers)
         return out
 
-    def from_work(self, block: Array, values: Floats, output: "Output", workers: int) -> Array:
+    def from_work(self, block: Array, values: Floats, output: Output, workers: int) -> Array:
         """As for `Scaling`, but `values` is overwritten."""
         for curve, plane in zip(self.curves, as_volumes(values), strict=True):
             curve.undo(plane, workers)
@@ -152,31 +151,6 @@ class CurvedScaling(Scaling):
                 within = (block[channel] >= curve.limits[0]) & (block[channel] <= curve.limits[1])
                 np.clip(out[channel], low, high, out=out[channel], where=within & ~np.isnan(plane))
         return out
-
-
-@dataclass(frozen=True)
-class Output:
-    """The form of a denoised result."""
-
-    dtype: np.dtype[Any]
-    scale: float  # from the image's units
-    channel_axis: int
-
-    @classmethod
-    def of(cls, image: Image, preserve_range: bool) -> "Output":
-        """What the conventions of scikit-image give for this image."""
-        return cls(image.float_dtype, image.output_scale(preserve_range), image.channel_axis or 0)
-
-    def empty(self, shape: tuple[int, ...]) -> Array:
-        """An array of `shape`, channels first, that is C-contiguous in the caller's axis order."""
-        lengths = list(shape[1:])
-        lengths.insert(self.channel_axis, shape[0])
-        return np.moveaxis(np.empty(lengths, self.dtype), self.channel_axis, 0)
-
-    def copy(self, block: Array, out: Array | None = None) -> Array:
-        """The result for a block that needs no filtering."""
-        out = self.empty(block.shape) if out is None else out
-        return np.multiply(block, self.scale, out=out, dtype=self.dtype)
 
 
 def readable(block: Array) -> Array:

@@ -8,11 +8,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from skbitonic._core.grid import Grid
-from skbitonic._core.types import Array, Doubles, Flags, Floats, Shape
+from skbitonic._core.types import Array, Flags, Floats, Shape
 from skbitonic._engine import pyramid
-from skbitonic._engine.missing import SPIKE_REACH, fill, fill_reach, hide_spikes
+from skbitonic._engine.missing import fill, fill_reach
 from skbitonic._engine.plan import Level, Local, Plan, Step
 from skbitonic._engine.scaling import Scaling
+from skbitonic._engine.spared import Spared
 
 # Blocks for `finish` start at multiples of this, so that refinements lay their blocks alike.
 ALIGN = 8
@@ -21,7 +22,7 @@ ALIGN = 8
 def reach_of(ndim: int, *work: Local | None, extra: int = 0) -> Shape:
     """How far a block function reads that does `work` in turn, each on filled planes."""
     done = [part for part in work if part is not None]
-    extra += SPIKE_REACH + len(done) * fill_reach(ndim)
+    extra += len(done) * fill_reach(ndim)
     return tuple(extra + sum(part.reach[axis] for part in done) for axis in range(ndim))
 
 
@@ -36,7 +37,7 @@ def begin(
     """The first pass over the image itself."""
     step = plan.levels[0].first
     grid = _grid_for(pixels, [step], workers)
-    planes = read(grid, pixels, valid, plan.scaling, plan.spike_limits)
+    planes = read(grid, pixels, valid, plan.scaling, plan.spared)
     return grid.view(_apply(step, grid, planes, load_noise(grid, noise)))
 
 
@@ -98,7 +99,7 @@ def finish(
     noise_plane = load_noise(grid, noise)
     noisy = None
     if filtered is None or plan.refinements:
-        noisy = read(grid, pixels, valid, plan.scaling, plan.spike_limits)
+        noisy = read(grid, pixels, valid, plan.scaling, plan.spared)
     if filtered is None:
         assert noisy is not None
         filtered = grid.view(_apply(top.first, grid, noisy, noise_plane))
@@ -114,7 +115,11 @@ def finish(
         del draft
     if noise is not None:
         np.copyto(grid.view(result), np.nan, where=np.equal(noise, 0))
-    return plan.scaling.from_work(pixels, grid.view(result), plan.output, workers)
+    out = plan.scaling.from_work(pixels, grid.view(result), plan.output, workers)
+    if plan.unbias is not None:
+        plan.unbias(out, grid.view(result), noise)
+    plan.spared.repeat(out, pixels, valid, plan.scaling.channels)
+    return plan.output.clip(out)
 
 
 def _grid_for(block: Array, work: Iterable[Local | None], workers: int) -> Grid:
@@ -123,13 +128,12 @@ def _grid_for(block: Array, work: Iterable[Local | None], workers: int) -> Grid:
 
 
 def read(
-    grid: Grid, pixels: Array, valid: Flags | None, scaling: Scaling, spike_limits: Doubles | None
+    grid: Grid, pixels: Array, valid: Flags | None, scaling: Scaling, spared: Spared
 ) -> Floats:
     """Planes of working values."""
     planes = grid.empty(len(scaling.channels))
     values = scaling.to_work(pixels, valid, grid.workers, grid.view(planes))
-    if spike_limits is not None:
-        hide_spikes(values, spike_limits)
+    spared.hide(values, pixels, valid, scaling.channels)
     return planes
 
 

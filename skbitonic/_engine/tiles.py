@@ -37,13 +37,18 @@ class Piece(NamedTuple):
     inner: Region
 
 
-def cut(edges: Sequence[Sequence[int]], halo: Shape | None = None) -> Iterator[Piece]:
-    """The pieces between the `edges` along each axis, in C order. Halos end at the outer edges."""
+def cut(
+    edges: Sequence[Sequence[int]], halo: Shape | None = None, within: Shape | None = None
+) -> Iterator[Piece]:
+    """The pieces between the `edges` along each axis, in C order.
+
+    Halos end at the outer edges, or at those of an image of the shape `within`.
+    """
     axes = []
-    for cuts, depth in zip(edges, halo or (0,) * len(edges), strict=True):
-        parts = []
+    for axis, (cuts, depth) in enumerate(zip(edges, halo or (0,) * len(edges), strict=True)):
+        parts, (low, high) = [], (0, within[axis]) if within else (cuts[0], cuts[-1])
         for start, stop in itertools.pairwise(cuts):
-            block = slice(max(start - depth, cuts[0]), min(stop + depth, cuts[-1]))
+            block = slice(max(start - depth, low), min(stop + depth, high))
             parts.append(
                 (slice(start, stop), block, slice(start - block.start, stop - block.start))
             )
@@ -124,13 +129,14 @@ def map_tiles(
     values: int | None = None,
     side: int | None = None,
     report: Callable[[float], None] | None = None,
+    wanted: Region | None = None,
 ) -> Array:
     """Apply `stage`, whose result at a pixel depends only on the inputs within `reach` of it.
 
     The first input sets the scale of `reach`. `shape` is the result's, if it is not that input's.
     Blocks start at multiples of `align`. `values` replaces `TILE_VALUES`, and `side` fixes the
     tiles' size outright. `report` gets the fraction done after each tile. The result has the dtype
-    and axis order of the stage's.
+    and axis order of the stage's. With `wanted`, an aligned region, it is that part alone.
     """
     assert inputs[0] is not None
     count, *lengths = inputs[0].shape
@@ -138,9 +144,12 @@ def map_tiles(
     shape = full if shape is None else shape
     halo = halo_for(reach, len(full), align)
     pixels = (values or _values_for(halo, count)) // max(count, 1)
-    sides = (side,) * len(full) if side else shape_for_halo(full, halo, align, pixels)
+    region = wanted or whole(full)
+    if wanted and len(full) == 2:  # a dask task, whose halo has cost enough already
+        pixels = _MOST_GROWTH * TILE_VALUES // count
+    sides = (side,) * len(full) if side else shape_for_halo(shape_of(region), halo, align, pixels)
     report = report or (lambda _: None)
-    if 0 in full or all(side >= length for side, length in zip(sides, full, strict=True)):
+    if 0 in full or (region == whole(full) and all(map(int.__ge__, sides, full))):
         result = stage(*inputs)
         report(1)
         return result
@@ -149,13 +158,18 @@ def map_tiles(
         factors = [1 if mine == theirs else 2 for mine, theirs in zip(lengths, full, strict=True)]
         return slice(None), *shrunk(region, factors)
 
-    pieces = list(cut(even_edges(whole(full), sides), halo))
+    pieces = list(cut(even_edges(region, sides), halo, full))
     out = None
     for done, (tile, block, inner) in enumerate(pieces, 1):
         result = stage(*(None if x is None else x[index(block, x.shape[1:])] for x in inputs))
         if out is None:
-            out = np.empty_like(result, shape=(len(result), *shape))
-        out[index(tile, shape)] = result[index(inner, shape)]
+            out = np.empty_like(
+                result, shape=(len(result), *(shape_of(wanted) if wanted else shape))
+            )
+        place = tuple(
+            slice(x.start - y.start, x.stop - y.start) for x, y in zip(tile, region, strict=True)
+        )
+        out[index(place, shape)] = result[index(inner, shape)]
         del result
         report(done / len(pieces))
     assert out is not None

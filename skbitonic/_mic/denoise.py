@@ -16,7 +16,9 @@ from skbitonic._core.image import all_finite, check_array, check_image
 from skbitonic._core.types import Array, Doubles, Flags
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import tiles
-from skbitonic._engine.scaling import Output
+from skbitonic._engine.output import Output
+from skbitonic._engine.sampling import take_sample
+from skbitonic._engine.spared import Spared, find_padding, padding_of
 from skbitonic._mic import bands
 from skbitonic._mic.support import feature_support, support_reach
 from skbitonic._rank.window import Window
@@ -158,13 +160,17 @@ def denoise_mic(
 
     planes = checked.channels
     if band_rms is not None:
-        rms = _check_band_rms(band_rms, len(sizes))
+        rms = _check_band_rms(band_rms, len(sizes), checked.unit)
     elif planes.size > tiles.TILE_VALUES:
         rms = bands.measure_in_tiles(planes, elements, threads)
     else:
         rms = np.full((len(sizes), 2), np.nan if planes.size else 0.0)
-    cleaning = _Cleaning(elements, factors, supports, area, rms, with_bands, output, threads)
+    padding = find_padding(take_sample(checked), np.arange(len(planes))) if planes.size else ()
+    cleaning = _Cleaning(
+        elements, factors, supports, area, rms, with_bands, output, threads, padding
+    )
     reach = bands.bands_reach(elements)[-1] + support_reach(sizes[-1], area)
+    reach = max(reach, Spared(padding=padding).reach(2))
     stack = tiles.map_tiles(cleaning, [planes], reach, align=1)
     if not with_bands:
         return checked.to_caller(stack)
@@ -184,6 +190,7 @@ class _Cleaning:
     with_bands: bool
     output: Output
     workers: int
+    padding: tuple[Array, ...]  # its levels
 
     def __call__(self, planes: Array) -> Array:
         """The cleaned planes; with bands, then the smooth ones and each residual and kept part."""
@@ -205,8 +212,12 @@ class _Cleaning:
             if self.with_bands:
                 parts += [residual, kept]
         features += smooth  # eq. (7)
+        for level in self.padding:
+            changed &= ~padding_of(planes, None, np.arange(len(planes)), level)
         cleaned = np.where(changed, features, planes)  # the sum is right only to rounding
-        return self.output.copy(np.concatenate([cleaned, smooth, *parts]) if parts else cleaned)
+        result = self.output.copy(np.concatenate([cleaned, smooth, *parts]) if parts else cleaned)
+        self.output.clip(result[: len(planes)])
+        return result
 
     def _support(self, band: int, side: int, hat: Array) -> Flags:
         if np.isnan(self.rms[band, side]):
@@ -240,8 +251,8 @@ def _bright_and_dark(
     return list(zip(*sides, strict=True))
 
 
-def _check_band_rms(band_rms: ArrayLike, count: int) -> Doubles:
-    rms = check_array("band_rms", band_rms).astype(np.float64)
+def _check_band_rms(band_rms: ArrayLike, count: int, unit: object) -> Doubles:
+    rms = check_array("band_rms", band_rms, unit=unit).astype(np.float64)
     if rms.shape != (count, 2) or not all_finite(rms) or (rms < 0).any():
         raise ValueError(
             f"band_rms must be finite, not negative and of shape {(count, 2)}, got {band_rms!r}"

@@ -10,7 +10,7 @@ from skbitonic._core.types import Doubles
 from skbitonic._noise.axes import GROUPS, PAIRS, TAIL_EDGES
 from skbitonic._noise.blocks import SHAPE, frequencies
 from skbitonic._noise.features import UNSEEN, beyond_doubt
-from skbitonic._noise.spectrum import BLOCK_SIDE
+from skbitonic._noise.spectrum import BLOCK_SIDE, dct_matrix
 
 # A spectrum within this share of a flat one, as a root mean square, is not worth following.
 _NEGLIGIBLE = 0.04
@@ -43,6 +43,13 @@ class Correlation:
     basis: tuple[tuple[float, ...], ...]  # as in `Spectrum`
     variances: tuple[tuple[float, ...], ...]  # (row of `basis`, 64), to filter with
     across: tuple[float, ...] = ()  # as in `Spectrum`
+
+    def of_channels(self, columns: list[int]) -> "Correlation":
+        """Of some channels alone: what lies along the axes of a DCT across them."""
+        basis = dct_matrix(len(columns))
+        shares = (basis @ np.array(self.basis)[:, columns].T) ** 2
+        rows = (tuple(map(tuple, x.tolist())) for x in (basis, shares @ np.array(self.variances)))
+        return Correlation(next(rows), next(rows), self.across)
 
 
 @dataclass(frozen=True)

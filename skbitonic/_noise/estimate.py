@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skbitonic._core.arguments import check_flag, check_integer
+from skbitonic._core.axes import Stack, check_stack
 from skbitonic._core.image import check_array, check_image
 from skbitonic._core.types import Doubles
-from skbitonic._engine.sampling import take_sample
+from skbitonic._engine.sampling import take_sample, typical_frames
 from skbitonic._noise import stored
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.measure import Noise, measure
@@ -58,7 +59,7 @@ class NoiseEstimate:
     @property
     def correlated(self) -> bool:
         """Whether neighbouring pixels or different channels share some of their noise."""
-        return self._noise.correlation is not None
+        return any(part.correlation is not None for part in self._noise.parts or [self._noise])
 
     def sigma_at(self, intensity: ArrayLike, channel: int = 0) -> Doubles:
         """The deviation in one channel at each true `intensity`. Position is left aside."""
@@ -78,7 +79,7 @@ class NoiseEstimate:
             parts.append(f"gain={listed(self.gain)}")
         if any(channel.clipped for channel in self._noise.channels):
             parts.append(f"limits=({', '.join(map(listed, self.limits))})")
-        if self._noise.position is not None:
+        if any(part.position is not None for part in self._noise.parts or [self._noise]):
             parts.append("varies with position")
         return f"NoiseEstimate({', '.join(parts)}, correlated={self.correlated})"
 
@@ -90,7 +91,11 @@ class NoiseEstimate:
 
 
 def estimate_noise(
-    image: ArrayLike, *, channel_axis: int | None = None, bayer: bool = False
+    image: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    bayer: bool = False,
+    axes: str | None = None,
 ) -> NoiseEstimate:
     """Measure the noise of an image: its size by intensity, position, frequency and colour.
 
@@ -107,6 +112,10 @@ def estimate_noise(
     bayer : bool, optional
         The image is a 2 x 2 colour mosaic. Its four sites, row by row, are the channels of the
         result, which `denoise_bayer` takes as ``sigma=``.
+    axes : str, optional
+        A letter for each axis of a stack, as in `denoise_bitonic`. Each channel along C is measured
+        by itself, on a typical one of the frames along T and N. The result's channels are those of
+        C and S, with S changing faster.
 
     Returns
     -------
@@ -141,9 +150,20 @@ def estimate_noise(
     3
     """
     bayer = check_flag("bayer", bayer)
+    if axes is not None:
+        return NoiseEstimate(_of_stack(check_stack(image, axes, channel_axis), bayer))
     checked = check_image(image, channel_axis, ndim=None, missing=True, lazy=not bayer)
     if bayer:
         checked = split_mosaic(checked, "image")
     if checked.channels.size == 0:
         return NoiseEstimate(Noise((ChannelNoise(0.0),) * len(checked.channels)))
     return NoiseEstimate(measure(take_sample(checked), bayer))
+
+
+def _of_stack(stack: Stack, bayer: bool) -> Noise:
+    if bayer:
+        raise ValueError("axes must be None with bayer=True; measure one mosaic of the stack")
+    if stack.pixels.size == 0:
+        return Noise((ChannelNoise(0.0),) * math.prod(stack.pixels.shape[:2]))
+    groups = [[x for x in stack.places() if x[0] == c] for c in range(len(stack.pixels))]
+    return Noise.joined([measure(take_sample(x)) for _, x in typical_frames(stack, groups)])

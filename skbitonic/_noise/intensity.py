@@ -99,6 +99,10 @@ class ChannelNoise:
             self, nodes=tuple(nodes.tolist()), bends=tuple(bends.tolist()), biases=biases
         )
 
+    def as_recorded(self) -> "ChannelNoise":
+        """The same variances, with the mean of the noisy values taken for the truth."""
+        return replace(self, limits=(-math.inf, math.inf), biases=(0.0,) * len(self.nodes))
+
     def times(self, factor: float) -> "ChannelNoise":
         """Noise that is `factor` times as strong at every intensity."""
         gain, floor = self.gain * factor**2, self.floor * factor**2

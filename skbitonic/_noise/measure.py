@@ -14,6 +14,7 @@ from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.field import Field
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.mosaic import equalised, join_sites, without_padding
+from skbitonic._noise.plausible import check_repeats
 from skbitonic._noise.spectrum import BLOCK_SIDE
 from skbitonic._noise.study import Study
 from skbitonic._noise.warning import warn_of_doubt
@@ -43,16 +44,40 @@ class Noise:
     channels: tuple[ChannelNoise, ...]
     correlation: Correlation | None = None  # None for white noise
     position: Field | None = None  # None for 1 everywhere
+    #: Of a stack whose channels were measured apart: those measurements, which `channels` joins.
+    parts: tuple["Noise", ...] = ()
 
     @classmethod
     def white(cls, deviations: Iterable[float]) -> "Noise":
         """With one deviation for each channel, and nothing else."""
         return cls(tuple(ChannelNoise(float(sigma)) for sigma in deviations))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Noise"]) -> "Noise":
+        """The noise of all their channels."""
+        channels = tuple(channel for part in parts for channel in part.channels)
+        return parts[0] if len(parts) == 1 else cls(channels, parts=tuple(parts))
+
+    def of_channels(self, chosen: Sequence[int]) -> "Noise":
+        """The noise of some of the channels, without the others."""
+        if len(chosen) == len(self.channels):
+            return self
+        size = len(self.parts[0].channels) if self.parts else 0
+        if size and len({channel // size for channel in chosen}) == 1:
+            return self.parts[chosen[0] // size].of_channels([c % size for c in chosen])
+        correlation, channels = self.correlation, tuple(self.channels[c] for c in chosen)
+        if correlation is not None:
+            noisy = [c for c, channel in enumerate(self.channels) if channel.sigma]
+            columns = [noisy.index(c) for c in chosen if c in noisy]
+            correlation = correlation.of_channels(columns) if columns else None
+        return Noise(channels, correlation, self.position)
+
 
 def measure(sample: Sample, mosaic: bool = False) -> Noise:
     """The noise of the image that `sample` was taken from, or of a `mosaic`'s four sites."""
-    return _of_mosaic(sample) if mosaic else _of_study(Study.of(sample))
+    noise = _of_mosaic(sample) if mosaic else _of_study(Study.of(sample))
+    check_repeats(sample, np.array([channel.sigma for channel in noise.channels]))
+    return noise
 
 
 def _of_mosaic(sample: Sample) -> Noise:

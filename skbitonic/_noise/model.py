@@ -7,10 +7,12 @@ from typing import cast
 import numpy as np
 
 from skbitonic._core.arguments import check_real
-from skbitonic._core.image import Image, is_lazy
+from skbitonic._core.foreign import is_lazy
+from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._engine.sampling import Sample, take_sample
 from skbitonic._engine.scaling import CurvedScaling, Scaling
+from skbitonic._engine.spared import Spared, find_copies, find_padding
 from skbitonic._noise.blocks import frequencies
 from skbitonic._noise.correlation import Correlation
 from skbitonic._noise.curves import curve_unit, make_curve
@@ -19,6 +21,7 @@ from skbitonic._noise.intensity import ChannelNoise, clipped_normal
 from skbitonic._noise.least import least_deviations
 from skbitonic._noise.limits import Values
 from skbitonic._noise.measure import Noise, by_intensity, measure
+from skbitonic._noise.plausible import check_repeats, check_scale
 from skbitonic._noise.sigma import Told, check_deviations
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
 from skbitonic._noise.study import NORMAL_PHOTONS
@@ -60,12 +63,18 @@ class NoiseModel:
     map: Array | None  # (1, *shape); it may be lazy, or a `Field`
     spectrum: Spectrum
     strength: float  # the typical deviation as a fraction of the image's range, at most 1
-    spike_limits: Doubles  # (channel, 2), in working units
+    spared: Spared
     extent: Doubles  # (channel, 2): the range apart from noise and outliers, in the image's units
     #: For each channel, how far a curve leaves the sums of the values to be restored
     scarce: tuple[float, ...] = ()
     #: The noise is plainly this many times stronger than the stages are to take it for.
     understated: float = 1.0
+    map_unit: float = 1.0  # what the caller's map was divided by
+
+
+def check_range(data_range: float | None) -> float | None:
+    """The `data_range` argument."""
+    return None if data_range is None else check_real("data_range", data_range, 0, above=True)
 
 
 def model_noise(
@@ -77,21 +86,22 @@ def model_noise(
     factor: float = 1.0,
     mosaic: bool = False,
     black_levels: Doubles | None = None,
+    keep_mean: bool = False,
 ) -> NoiseModel | None:
     """Check `data_range`, and measure what it and `told` leave open.
 
     With `white`, the scaling is linear and the spectrum flat, whatever the noise is like. The
     stages meet noise that is `factor` times as strong, which leaves its model as it is.
     `black_levels` are the intensities, one for each channel, at which photon noise ends.
+    With `keep_mean`, the result has the local means of the noisy values, whatever their bias.
     None means that there is nothing to remove: the image is empty, constant or free of noise.
     """
-    if data_range is not None:
-        data_range = check_real("data_range", data_range, 0, above=True)
+    data_range = check_range(data_range)
     noise, noise_map = told.noise, told.map
     if image.channels.size == 0 or factor < _FAINTEST:
         return None
     sample = take_sample(image)
-    typical, factors = 1.0, np.full(len(sample.channels), factor)
+    typical, unit, factors = 1.0, 1.0, np.full(len(sample.channels), factor)
     if noise is None:
         noise = measure(sample, mosaic)
     elif noise_map is not None:
@@ -104,10 +114,14 @@ def model_noise(
             Noise.white([unit] * len(sample.channels)),
             float(np.median(sampled)) / unit,
         )
-        noise_map = _in_units(noise_map, unit)
-    elif told.plain and not white:
+        noise_map = in_units(noise_map, unit)
+    elif told.plain and not white and not keep_mean:
         noise, excess = _with_limits(noise, sample)
         factors *= excess
+    if told.noise is not None:
+        check_scale(sample, np.array([channel.sigma for channel in noise.channels]))
+    if told.plain and any(channel.sigma for channel in noise.channels):
+        check_repeats(sample)
     if white:
         noise = Noise.white(channel.sigma for channel in noise.channels)
 
@@ -117,9 +131,12 @@ def model_noise(
     channels = np.flatnonzero(varying if sample.varying.any() and not noise.correlation else wanted)
     if len(channels) == 0:
         return None
+    noise, channels, copies = _without_copies(noise, channels, sample, told)
     noises = [_within_limits(noise.channels[c], sample.extent[c]) for c in channels]
     if black_levels is not None:
         noises = list(map(_down_to, noises, black_levels[channels]))
+    if keep_mean:
+        noises = [x.as_recorded() for x in noises]
     scarce = tuple(map(_scarcity, noises))
     fits = noise.position is not None and noise.position.shape[1:] == image.shape
 
@@ -143,7 +160,25 @@ def model_noise(
         given = np.array([cast(Noise, told.noise).channels[c].sigma for c in channels])
         ratio *= float((least_deviations(sample)[channels] / given).min())
     understated = 1 + (min(max(ratio, 1), _MOST_UNDERSTATED) - 1) * beyond_doubt(strength, _FAINT)
-    return NoiseModel(scaling, deviations, spectrum, strength, limits, extent, scarce, understated)
+    spared = Spared(limits, find_padding(sample, channels), copies)
+    return NoiseModel(
+        scaling, deviations, spectrum, strength, spared, extent, scarce, understated, unit
+    )
+
+
+def _without_copies(
+    noise: Noise, channels: Indices, sample: Sample, told: Told
+) -> tuple[Noise, Indices, tuple[tuple[int, int], ...]]:
+    """A channel that repeats another brings nothing new, not even its noise."""
+    copies = find_copies(sample, channels)
+    if told.plain and (given := told.noise) is not None:
+        copies = {a: b for a, b in copies.items() if given.channels[a] == given.channels[b]}
+    if not copies:
+        return noise, channels, ()
+    kept = [channel for channel in channels.tolist() if channel not in copies]
+    noise = replace(noise, correlation=noise.of_channels(kept).correlation)
+    pairs = tuple((copy, kept.index(original)) for copy, original in copies.items())
+    return noise, np.array(kept, np.intp), pairs
 
 
 def _scarcity(noise: ChannelNoise) -> float:
@@ -182,7 +217,8 @@ def _within_limits(noise: ChannelNoise, extent: Doubles) -> ChannelNoise:
     return replace(noise, limits=unless_passed(*noise.limits), bounds=unless_passed(*noise.bounds))
 
 
-def _in_units(noise_map: Array, unit: float) -> Array:
+def in_units(noise_map: Array, unit: float) -> Array:
+    """A map of deviations, as the stages take it."""
     if is_lazy(noise_map):
         return (noise_map / np.float64(unit)).astype(np.float32)
     return np.divide(noise_map, np.float64(unit), out=np.empty(noise_map.shape, np.float32))

@@ -7,9 +7,10 @@ import scipy
 from numpy.typing import ArrayLike
 
 from skbitonic._core.image import check_image
-from skbitonic._core.types import Array
+from skbitonic._core.types import Array, Doubles, Flags
 from skbitonic._core.workers import check_workers
 from skbitonic._engine.sampling import take_sample
+from skbitonic._engine.spared import find_padding, padding_of
 from skbitonic._noise.measure import measure
 
 __all__ = ["estimate_noise_map"]
@@ -29,8 +30,8 @@ def estimate_noise_map(
 
     Parameters
     ----------
-    image : (M, N[, C]) array_like
-        The noisy image, in any real dtype and units. It must have no missing pixels.
+    image : (M, N[, C]) or (P, M, N[, C]) array_like
+        The noisy image or volume, in any real dtype and units. It must have no missing pixels.
     channel_axis : int, optional
         The axis that holds channels, if any. Channels without noise are left out.
     workers : int, optional
@@ -38,7 +39,7 @@ def estimate_noise_map(
 
     Returns
     -------
-    (M, N) ndarray
+    (M, N) or (P, M, N) ndarray
         The deviation in the image's units, the root mean square over the channels. It can be passed
         as ``sigma=``. float32 for float16 and float32 input, otherwise float64.
 
@@ -65,18 +66,29 @@ def estimate_noise_map(
     >>> round(found[:, :100].mean()), round(found[:, -100:].mean())
     (1, 4)
     """
-    checked = check_image(image, channel_axis)
+    checked = check_image(image, channel_axis, ndim=(2, 3))
     check_workers(workers)
     deviations, count = np.zeros(checked.shape), 0
     if checked.channels.size:
-        noise = measure(take_sample(checked))
+        sample = take_sample(checked)
+        noise, picture = measure(sample), np.ones(checked.shape, bool)
+        live = np.flatnonzero([channel.sigma for channel in noise.channels])
+        for level in find_padding(sample, live) if len(live) else ():
+            picture &= ~padding_of(checked.channels, None, live, level).all(axis=0)
         for channel, pixels in zip(noise.channels, checked.channels, strict=True):
             if channel.sigma:
                 own: Array | float = channel.sigma
                 if not channel.uniform:
-                    blurred = scipy.ndimage.gaussian_filter(pixels.astype(np.float64), _BLUR)
-                    own = np.sqrt(channel.variance(blurred))
+                    own = np.sqrt(channel.variance(_intensity(pixels, picture, channel.level)))
                 deviations, count = np.hypot(deviations, own), count + 1
         if noise.position is not None:
             deviations *= np.asarray(noise.position)[0]
     return (deviations / max(count, 1) ** 0.5).astype(checked.float_dtype, copy=False)
+
+
+def _intensity(pixels: Array, picture: Flags, usual: float) -> Doubles:
+    """The blurred picture, which padding does not darken. Deep in that, the `usual` intensity."""
+    sums = scipy.ndimage.gaussian_filter(np.where(picture, pixels - np.float64(usual), 0), _BLUR)
+    if not picture.all():
+        sums /= scipy.ndimage.gaussian_filter(1.0 * picture, _BLUR) + 1e-6
+    return usual + sums

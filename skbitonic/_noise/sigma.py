@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skbitonic._core.arguments import check_real
-from skbitonic._core.image import Image, all_finite, check_array, is_lazy
+from skbitonic._core.axes import Stack
+from skbitonic._core.foreign import is_lazy
+from skbitonic._core.image import Image, all_finite, check_array
 from skbitonic._core.types import Array
 from skbitonic._noise.estimate import NoiseEstimate
 from skbitonic._noise.measure import Noise
@@ -40,7 +42,8 @@ def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> Told:
         return Told()
     if isinstance(sigma, NoiseEstimate):
         return Told(_for_channels(sigma._noise, count))
-    values = check_array("sigma", sigma, lazy=image.lazy and is_lazy(sigma) and np.ndim(sigma) > 1)
+    lazy = image.lazy and is_lazy(sigma) and np.ndim(sigma) > 1
+    values = check_array("sigma", sigma, lazy=lazy, unit=image.unit)
     if not is_lazy(values):
         if values.shape == image.shape and not image.lazy and not all_finite(values):
             # A map made from the image itself has no values where that has none.
@@ -55,6 +58,35 @@ def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> Told:
         f"sigma must be one value, one for each of the {count} {'sites' if sites else 'channels'}, "
         f"or a map of shape {image.shape}, got shape {values.shape}"
     )
+
+
+def check_stack_sigma(sigma: Sigma, stack: Stack) -> list[Told]:
+    """For each channel along C. A map has the axes of `Stack.valid`."""
+    stains, samples = stack.pixels.shape[:2]
+    lazy = stack.whole.lazy and is_lazy(sigma) and np.ndim(sigma) > 1  # type: ignore[arg-type]
+    if sigma is None:
+        return [Told()] * stains
+    if isinstance(sigma, NoiseEstimate):
+        noise = sigma._noise
+        if len(noise.channels) != stains * samples:
+            return [Told(_for_channels(noise, samples))] * stains
+        parts = np.arange(stains * samples).reshape(stains, samples).tolist()
+        return [Told(noise.of_channels(part)) for part in parts]
+    values = check_array("sigma", sigma, lazy=lazy, unit=stack.whole.unit)
+    if values.ndim < 2:
+        check_deviations(values)
+        shapes = {samples: (1, samples), stains: (stains, 1), stains * samples: (stains, samples)}
+        if values.ndim and (len(values) not in shapes or len(values) == stains == samples > 1):
+            raise ValueError(
+                f"sigma must be one value, one for each of the {stains * samples} channels, or a "
+                f"map, got shape {values.shape}"
+            )
+        rows = values.reshape(shapes[len(values)]) if values.ndim else values
+        return [Told(Noise.white(x), plain=True) for x in np.broadcast_to(rows, (stains, samples))]
+    maps = stack.layout.fitting(
+        "sigma", values if lazy else check_deviations(values), channels=False
+    )
+    return [Told(Noise.white([1.0] * samples), maps, plain=True)] * stains
 
 
 def check_one_sigma(sigma: float | NoiseEstimate) -> float:

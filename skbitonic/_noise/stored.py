@@ -1,6 +1,7 @@
 """What a pickled `NoiseEstimate` holds.
 
 Version 2 is a dict of plain numbers, tuples and dicts, under the public name of the class. Version
+3 is a list of those, and is written only for a stack whose channels were measured apart. Version
 1 held objects of `intensity.ChannelNoise` and `correlation.Correlation`, under
 `estimate.NoiseEstimate`; those three names must stay importable.
 """
@@ -13,14 +14,16 @@ from skbitonic._noise.field import Field
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.measure import Noise
 
-VERSION = 2
+VERSION = 3
 
 
 def pack(noise: Noise) -> dict[str, Any]:
     """The state to store."""
+    if noise.parts:
+        return {"version": 3, "parts": list(map(pack, noise.parts))}
     field = noise.position
     return {
-        "version": VERSION,
+        "version": 2,
         "channels": [asdict(channel) for channel in noise.channels],
         "correlation": None if noise.correlation is None else asdict(noise.correlation),
         "position": None if field is None else (field.nodes, field.values, field.shape[1:]),
@@ -36,6 +39,8 @@ def unpack(state: dict[str, Any]) -> Noise:
             f"this NoiseEstimate was stored in format {state['version']}, but this skbitonic reads "
             f"formats up to {VERSION}; upgrade skbitonic"
         )
+    if state["version"] == 3:
+        return Noise.joined(list(map(unpack, state["parts"])))
     correlation, field = state["correlation"], None
     if state["position"] is not None:
         nodes, values, shape = state["position"]

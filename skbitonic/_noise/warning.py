@@ -1,7 +1,6 @@
 """The warning that the noise could not be measured."""
 
-import inspect
-import warnings
+from skbitonic._core.caller import warn
 
 __all__ = ["NoiseWarning"]
 
@@ -17,14 +16,10 @@ class NoiseWarning(UserWarning):
 
 
 def warn_of_doubt(taken: float, plausible: float) -> None:
-    """Issue the warning, from the line that called the package."""
-    frame, depth = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("skbitonic."):
-        frame, depth = frame.f_back, depth + 1
-    warnings.warn(
+    """Issue the warning for a picture whose texture is like noise."""
+    warn(
         f"The noise could not be told from the picture's own texture. Its deviation was taken as "
         f"{taken:.3g}, which filters gently, but may be {plausible:.3g} or more. If noise is left, "
         "pass sigma.",
         NoiseWarning,
-        stacklevel=depth,
     )

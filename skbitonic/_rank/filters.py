@@ -14,7 +14,7 @@ from skbitonic._core.arguments import check_choice, check_integer, check_real, o
 from skbitonic._core.borders import MODES
 from skbitonic._core.docstrings import fill_docstring
 from skbitonic._core.footprint import MAX_FOOTPRINT_PIXELS, check_extent, check_footprint
-from skbitonic._core.image import Image, check_array, check_image
+from skbitonic._core.image import Image, check_array, check_image, peek_shape
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
 from skbitonic._rank.driver import Source, filter_into
@@ -252,7 +252,7 @@ def _check_window(
     channel_axis: int | None,
 ) -> tuple[Window, list[int], int | None]:
     """The window over all axes, the filtered axes, and the axis that holds channels, if any."""
-    ndim = check_array("input", input).ndim
+    ndim = len(peek_shape("input", input))
     if channel_axis is not None and ndim:
         channel_axis = check_integer("channel_axis", channel_axis, -ndim, ndim - 1) % ndim
     axes = _check_axes(axes, channel_axis, ndim)

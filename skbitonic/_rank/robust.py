@@ -162,7 +162,7 @@ def occo(
     """
     checked = check_image(image, channel_axis, ndim=None, missing=True, mask=mask)
     pixels = check_footprint(footprint, checked.ndim)
-    heights = None if structure is None else check_array("structure", structure)
+    heights = None if structure is None else check_array("structure", structure, unit=checked.unit)
     if heights is not None and (heights.shape != pixels.shape or not all_finite(heights[pixels])):
         raise ValueError(
             f"structure must be finite and have the footprint's shape {pixels.shape}, got "

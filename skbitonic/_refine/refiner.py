@@ -27,7 +27,12 @@ class Refiner:
 
     @classmethod
     def of(
-        cls, spectrum: Spectrum, spacing: tuple[float, ...], refine: int, constants: Constants
+        cls,
+        spectrum: Spectrum,
+        spacing: tuple[float, ...],
+        refine: int,
+        constants: Constants,
+        specks: bool = True,
     ) -> "Refiner":
         """For an image or a volume with that `spacing`."""
         depth = None
@@ -35,7 +40,7 @@ class Refiner:
             # The further apart the slices, the less a transform across them finds.
             depth = BLOCK_SIDE if spacing[0] <= 2 else 4 if spacing[0] < SEPARATE_SLICES else 1
         groups = _groups(spectrum, spacing, refine, constants)
-        spots = Spots(spectrum, spacing, constants)
+        spots = Spots(spectrum, spacing, constants, specks)
         return cls(SlidingWiener(spectrum, constants, depth), groups, spots)
 
     @property

@@ -108,6 +108,7 @@ def add_spots(
     positions_t offsets,  # IN: the pixels of a spot
     taps_t shape,  # IN: its values, for a `remainder` of 1
     float calm, float wariness,
+    bint dark,  # add spots that are dark in the first channel too?
     out_planes_t out,  # IN and OUT (channel)
     positions_t rows, Py_ssize_t width, int _workers,
 ):
@@ -124,7 +125,7 @@ def add_spots(
                 if not any_lane(less(splat(0), load(&odds[size, start]))):
                     continue
                 for at in range(start, min(start + LANES, rows[row] + width)):
-                    if odds[size, at] == 0:
+                    if odds[size, at] == 0 or not (dark or remainder[0, at] > 0):
                         continue
                     unit, variance = 1 if noise is None else 1 / noise[0, at], 0
                     for c in range(channels):

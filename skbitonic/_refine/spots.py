@@ -48,6 +48,8 @@ class Spots:
     spectrum: Spectrum
     spacing: tuple[float, ...]
     constants: Constants
+    #: Whether to give back the narrowest dark spots. Where pixels die, those are faults.
+    specks: bool = True
 
     @property
     def margin(self) -> Shape:
@@ -95,8 +97,9 @@ class Spots:
         doubt = _CALM if self.spectrum.variances is None else 1, threshold / 2
         for size, (spot, seen) in enumerate(found[:-1]):
             places = rivals, grid.offsets(spot.around), grid.offsets(spot.steps)
+            rule = *doubt, self.specks or size > 0
             for batch in grid.batches(len(noisy) * (len(spot.steps) + len(spot.around))):
-                kernels.add_spots(odds, size, *seen, *places, spot.shape, *doubt, estimate, *batch)
+                kernels.add_spots(odds, size, *seen, *places, spot.shape, *rule, estimate, *batch)
 
     def _pixels(self, length: float) -> Shape:
         return tuple(int(length / size + 0.5) for size in self.spacing)

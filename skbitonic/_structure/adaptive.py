@@ -15,8 +15,8 @@ from skbitonic._core.image import check_image
 from skbitonic._core.types import Array, Flags, Floats, Shape
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline
+from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Level, Plan
-from skbitonic._engine.scaling import Output
 from skbitonic._noise.model import model_noise
 from skbitonic._noise.sigma import Sigma, check_sigma
 from skbitonic._structure import kernels
@@ -128,7 +128,7 @@ def denoise_structure_adaptive(
     noise = model_noise(checked, check_sigma(sigma, checked))
     if noise is None:
         return pipeline.unfiltered(checked, output)
-    plan = Plan(noise.scaling, output, (Level(step),), (), noise.spike_limits)
+    plan = Plan(noise.scaling, output, (Level(step),), (), noise.spared)
     return pipeline.run(checked, plan, noise.map, workers)
 
 
@@ -190,6 +190,8 @@ class _Smoothing:
             grid.view(tensor)[...] /= grid.view(noise) ** 2
         tensor = blur(grid, tensor, _GAUSSIAN) if self.linear else diffuse(grid, tensor, _DIFFUSION)
         values, normal = eigensystem(grid, tensor)
+        if 1 in grid.shape:  # a single row has no direction but its own
+            values[1] = values[0]
         axes = {
             "yang": self.yang,
             "radius": self.radius,

@@ -18,7 +18,8 @@ from skbitonic._core.workers import check_workers
 from skbitonic._engine.sampling import take_sample
 from skbitonic._engine.scaling import Scaling
 from skbitonic._engine.tiles import map_tiles
-from skbitonic._noise.estimate import NoiseEstimate, estimate_noise
+from skbitonic._noise.estimate import NoiseEstimate
+from skbitonic._noise.measure import measure
 from skbitonic._noise.sigma import check_one_sigma
 from skbitonic._structure.diffusion import EPSILON, Diffusion, diffuse
 from skbitonic._structure.tensor import eigensystem, gradient_products
@@ -143,7 +144,7 @@ def nonlinear_structure_tensor(
     scaling = _unit_range(checked)
     if sigma is None:
         span = float(np.ptp(take_sample(checked).extent, axis=1).max()) or scaling.units[0]
-        sigma = max(estimate_noise(image, channel_axis=channel_axis).sigma, span * _LEAST_SIGMA)
+        sigma = max(NoiseEstimate(measure(take_sample(checked))).sigma, span * _LEAST_SIGMA)
     # In units of the range; beyond 1e6 of them the diffusion is linear to float32.
     relative = min(sigma / float(scaling.units[0]), 1e6)
     diffusion = Diffusion(scale if sigma else 0, EPSILON * relative**2 / len(checked.channels))

@@ -46,6 +46,8 @@ def find_normals(grid: Grid, grey: Floats, gaussian: Gaussian, alpha: float) -> 
     eigenvalues has its own, so that smoothing stays within a sheet or along a fibre. Vectors are
     per pixel, not per unit of length: only then does noise favour no direction.
     """
+    if sum(length > 1 for length in grid.shape) < 2:  # a single row has no direction but its own
+        return np.zeros_like(grid.empty(len(grid.shape) * (len(grid.shape) - 1)))
     tensor = blur(grid, gradient_products(grid, grey), gaussian)
     values, normals = eigensystem(grid, tensor)
     del tensor

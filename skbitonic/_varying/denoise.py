@@ -11,8 +11,8 @@ from skbitonic._core.image import check_image
 from skbitonic._core.types import Array
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline, pyramid
+from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Level, Plan
-from skbitonic._engine.scaling import Output
 from skbitonic._noise.model import model_noise
 from skbitonic._noise.sigma import Sigma, check_sigma
 from skbitonic._varying.ellipses import MAX_RADIUS, ellipses_of
@@ -125,7 +125,7 @@ def denoise_bitonic_varying(
         Level(passes[depth], halved, passes[depth + 1] if halved and refilter else None)
         for depth, (_, halved) in enumerate(halvings)
     )
-    plan = Plan(noise.scaling, output, planned, (), noise.spike_limits)
+    plan = Plan(noise.scaling, output, planned, (), noise.spared)
     return pipeline.run(checked, plan, noise.map, workers)
 
 

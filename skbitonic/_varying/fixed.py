@@ -14,8 +14,9 @@ from skbitonic._core.image import check_image
 from skbitonic._core.types import Array, Flags, Floats
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline
+from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Level, Plan
-from skbitonic._engine.scaling import Output, Scaling
+from skbitonic._engine.scaling import Scaling
 from skbitonic._noise.model import model_noise
 from skbitonic._noise.sigma import Sigma, check_sigma
 from skbitonic._varying.mask_set import MaskSet
@@ -114,11 +115,14 @@ def denoise_bitonic_fixed(
     if noise is None:
         return pipeline.unfiltered(checked, output)
 
-    radius = radius or _automatic_radius(noise.strength, checked.ndim, threshold)
+    radius = radius or min(
+        _automatic_radius(noise.strength, max(sum(n > 1 for n in checked.shape), 1), threshold),
+        _MAX_RADIUS.get(checked.ndim, 2),
+    )
     masks = MaskSet(_ball(radius, checked.ndim)[np.newaxis], np.array([percentile]))
     step = FixedPass(masks, Limits.first(noise.strength) if threshold else Limits())
     scaling = _SlicedScaling(*dataclasses.astuple(noise.scaling))
-    plan = Plan(scaling, output, (Level(step),), (), noise.spike_limits)
+    plan = Plan(scaling, output, (Level(step),), (), noise.spared)
     return pipeline.run(checked, plan, noise.map, workers)
 
 

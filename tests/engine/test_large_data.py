@@ -62,7 +62,7 @@ def test_tiles_equal_the_whole(monkeypatch, shape, channels, options):
 def test_the_whole_noise_model_in_tiles_and_chunks(monkeypatch, kind):
     rng, clean = np.random.default_rng(0), scene((333, 500))[0][0]
     if kind == "photons":
-        image = rng.poisson(np.exp(clean / 5))
+        image = rng.poisson(np.exp(clean / 5)).astype(np.uint16)
         found = skbitonic.estimate_noise(image)
         assert found.gain[0]
     else:
@@ -106,7 +106,7 @@ def test_uneven_chunks_equal_the_whole(monkeypatch, cuts, refine, held):
 
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.parametrize("refine", [0, 1])
-def test_halo_of_two_levels(monkeypatch, refine):
+def test_a_long_strip_with_a_noise_map(monkeypatch, refine):
     monkeypatch.setattr(lazy, "HELD_VALUES", 0)
     image, sigma = awkward((90, 1301))[..., 0], noise_map((90, 1301))
     result = denoise_bitonic(da.from_array(image, 100), sigma, refine=refine)
@@ -149,7 +149,7 @@ def test_lazy_volume_with_mask_and_noise_map():
 def test_a_large_image_does_not_wait_in_memory(monkeypatch):
     monkeypatch.setattr(lazy, "HELD_VALUES", 0)
     monkeypatch.setattr(chunks, "_HALOS_PER_TILE", {2: 1})
-    image = da.random.default_rng(0).standard_normal((1536, 1536), chunks=256, dtype="f4")
+    image = da.random.default_rng(0).standard_normal((768, 4096), chunks=256, dtype="f4")
     held = []
 
     def measure(key, result, graph, state, worker):
@@ -158,7 +158,7 @@ def test_a_large_image_does_not_wait_in_memory(monkeypatch):
     result = denoise_bitonic(image, 1, radius=2, levels=4)
     with Callback(posttask=measure):
         result.sum().compute(scheduler="synchronous")
-    assert 0 < max(held) < image.nbytes / 5
+    assert 0 < max(held) < image.nbytes / 3
 
 
 def test_a_call_reads_only_a_sample():

@@ -51,6 +51,7 @@ BAD = {
     "noise": ["pink", None],
     "order": [NAN, "1", 1j, None],
     "origin": [50, 0.5, [0] * 7],
+    "outliers": ["median", None, True],
     "output": [np.empty((2, 2)), "text", complex],
     "patch_distance": COUNT,
     "patch_size": [*COUNT, 4],

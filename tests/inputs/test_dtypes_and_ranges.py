@@ -97,7 +97,7 @@ def test_hot_pixels_neither_spoil_the_field_nor_spread(entry):
     result, expected = entry(spiked), entry(image)
     assert rms((result - field)[~hot]) < 1.1 * rms((expected - field)[~hot])
     assert np.abs(result - expected)[~hot].max() < 5 * SIGMA
-    if entry.function is not skbitonic.denoise_mic:  # which drops lone pixels by design
+    if entry.function is not skbitonic.denoise_mic and "outliers" not in entry.settings:
         assert_allclose(result[hot], spiked[hot], rtol=1e-3)
 
 
@@ -146,7 +146,9 @@ def test_flat_morphology_is_exact_at_the_extremes_of_a_dtype(entry, dtype):
 @for_each(FILTERS, lambda entry: not entry.selects and entry.shifts)
 def test_booleans_count_as_0_and_1(entry):
     bright = noisy(entry.shape) > 85
-    entry.assert_alike(100 * entry(bright, 0.01), 100 * entry(bright.astype(float), 0.01))
+    expected = entry(bright.astype(float), 0.01)
+    expected = expected.clip(0, 1) if entry.denoises else expected
+    entry.assert_alike(100 * entry(bright, 0.01), 100 * expected)
 
 
 @pytest.mark.parametrize("reader", TENSOR_READERS)

@@ -44,7 +44,7 @@ def test_constant_images_are_unchanged(entry, value):
         assert_array_equal(entry(image, **arguments), image if entry.power is None else 0)
 
 
-@for_each(FILTERS, lambda entry: entry.takes("sigma"))
+@for_each(FILTERS, lambda entry: entry.takes("sigma") and "outliers" not in entry.settings)
 def test_sigma_0_is_the_identity(entry):
     image = noisy(entry.shape) / 7
     for sigma in 0, np.zeros(entry.shape):

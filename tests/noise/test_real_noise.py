@@ -94,7 +94,7 @@ def test_a_soft_noisy_jpeg(rng):
     result = denoise(noisy)
     assert psnr(result, soft) > psnr(noisy / 255, soft) + 3
     for same in (noisy.astype(np.uint16) * 257, noisy / np.float32(255)):
-        difference = np.abs(denoise(same) - result)
+        difference = np.abs(denoise(same).clip(0, 1) - result)
         assert np.quantile(difference, 0.999) < 2e-3
         assert difference.max() < 6e-3  # rounding may change a member of a group of patches
 

@@ -98,6 +98,15 @@ def test_every_part_of_version_2_is_kept():
     assert skbitonic.denoise_bitonic(noisy, estimate).std() < 0.5 * noisy.std()
 
 
+def test_every_part_of_version_3_is_kept():
+    estimate, parts = load("version3_stains"), (with_every_part()._noise, Noise.white([3]))
+    assert estimate._noise == Noise(parts[0].channels + parts[1].channels, parts=parts)
+    assert (estimate.channel_sigma, estimate.correlated) == ((9, 3), True)
+    noisy = np.random.default_rng(0).normal(100, 3, (2, 9, 32, 33))
+    result = skbitonic.denoise_bitonic(noisy, estimate, axes="CZYX")
+    np.testing.assert_array_equal(result[0], skbitonic.denoise_bitonic(noisy[0], with_every_part()))
+
+
 def test_a_new_pickle_names_the_public_class_and_nothing_else():
     raw = pickle.dumps(load("version1_correlated"), protocol=2)
     names = [value for code, value, _ in pickletools.genops(raw) if code.name == "GLOBAL"]
@@ -107,7 +116,7 @@ def test_a_new_pickle_names_the_public_class_and_nothing_else():
 def test_a_later_format_is_refused(monkeypatch):
     estimate = load("version1_white")
     with monkeypatch.context() as patch:
-        patch.setattr(stored, "VERSION", stored.VERSION + 1)
+        patch.setattr(stored, "pack", lambda _: {"version": stored.VERSION + 1})
         raw = pickle.dumps(estimate)
     with pytest.raises(ValueError, match="upgrade skbitonic"):
         pickle.loads(raw)

@@ -70,6 +70,8 @@ def structure_tensor(grey, gaussian):
 
 def normals(grey, gaussian, alpha=0.6):
     """(normal, axis, *shape), of length (gamma / alpha)^2 with gamma of 2018 eq. (22)."""
+    if sum(length > 1 for length in grey.shape) < 2:  # a signal is smoothed along itself
+        return np.zeros((grey.ndim - 1, grey.ndim, *grey.shape))
     values, vectors = np.linalg.eigh(structure_tensor(grey, gaussian))
     floor = blur(np.maximum(values[..., -2 if 1 in grey.shape else 0], 0), gaussian)
     found = []

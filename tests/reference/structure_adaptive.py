@@ -39,6 +39,7 @@ def smooth(image, tensor, method, radius=2.0, beta=2.0, m=1.15):
     out, places = np.empty(image.shape), np.moveaxis(np.indices(image.shape), 0, -1)
     for position in np.ndindex(image.shape):
         (smaller, larger), vectors = np.linalg.eigh(tensor[position] + 1e-20 * np.eye(2))
+        smaller = larger if 1 in image.shape else smaller  # a signal has no direction
         coherence = ((larger - smaller) / (larger + smaller)) ** 2
         corner = max((1 - coherence) * (larger + smaller), 1e-30)
         if method == "wu":

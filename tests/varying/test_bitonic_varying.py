@@ -161,7 +161,7 @@ def test_integers_that_land_on_the_limits_give_the_same_picture_as_floats(denois
     pixels = (noisy_photograph(0.06)[1].clip(0, 1) * 255).astype(np.uint8)
     for sigma in (16, 32):
         as_floats = denoise(pixels / np.float32(255), sigma / 255, channel_axis=-1)
-        assert_allclose(denoise(pixels, sigma, channel_axis=-1), as_floats, atol=1e-3)
+        assert_allclose(denoise(pixels, sigma, channel_axis=-1), as_floats.clip(0, 1), atol=1e-3)
 
 
 @pytest.mark.usefixtures("ranking")

@@ -1,0 +1,68 @@
+"""From the caller's choices and one image to all that is planned for it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skbitonic._bitonic.settings import Settings, for_sensor, make_plan
+from skbitonic._core.image import Image
+from skbitonic._core.types import Doubles
+from skbitonic._engine.output import Output
+from skbitonic._engine.sampling import take_sample
+from skbitonic._noise.model import NoiseModel, model_noise
+from skbitonic._noise.outliers import Repair, for_measuring
+from skbitonic._noise.rician import Floor, complex_deviations
+from skbitonic._noise.sigma import Told
+from skbitonic._refine.constants import FITTED, Constants
+from skbitonic._stack.job import Job
+
+
+@dataclass(frozen=True)
+class BitonicPlanner:
+    """The `Planner` of `denoise_bitonic` and `denoise_bayer`."""
+
+    settings: Settings
+    kind: str  # of noise
+    factor: float
+    data_range: float | None
+    constants: Constants = FITTED
+    mosaic: bool = False
+    black_levels: Doubles | None = None
+
+    def __call__(self, image: Image, told: Told, output: Output) -> Job:
+        repair = None
+        if self.settings.remove_outliers and image.channels.size:
+            image = for_measuring(image)
+            repair = Repair.rough(take_sample(image))
+        model = model_noise(
+            image,
+            told,
+            self.data_range,
+            white=self.kind == "white",
+            factor=self.factor,
+            mosaic=self.mosaic,
+            black_levels=self.black_levels,
+            keep_mean=self.kind == "rician",
+        )
+        if model is None:
+            return Job(output, repair=repair)
+        plan = make_plan(image.shape, model, self.settings, output, self.constants)
+        if self.kind == "sensor":
+            plan = for_sensor(plan, model, self.data_range)
+        if self.kind == "rician":
+            plan = replace(plan, unbias=_floor(image, told, model, output))
+        if repair is not None:
+            repair = Repair.of(model, self.factor)
+        if told.map is not None:
+            model = replace(model, map=None)
+        return Job(output, plan, model, repair, self.factor, self.settings.spacing)
+
+
+def _floor(image: Image, told: Told, model: NoiseModel, output: Output) -> Floor:
+    channels = model.scaling.channels
+    if told.plain and told.noise is not None:
+        deviations = model.map_unit * np.array([told.noise.channels[c].sigma for c in channels])
+    else:
+        white = model.spectrum.variances is None
+        deviations = complex_deviations(take_sample(image), channels, white)
+    return Floor(channels, np.maximum(deviations * output.scale, 1e-300), told.map is not None)

@@ -1,0 +1,1 @@
+"""Stacks of images: channels, unrelated images and time."""

@@ -1,0 +1,76 @@
+"""Plan and run each series of a stack. dask is imported only for a dask array."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skbitonic._core.axes import Stack, pick
+from skbitonic._core.progress import Progress
+from skbitonic._core.types import Array, Shape
+from skbitonic._engine.output import Output
+from skbitonic._engine.sampling import typical_frames
+from skbitonic._noise.sigma import Told
+from skbitonic._stack.job import Job, Planner
+from skbitonic._stack.series import denoise_frames
+
+
+def output_for(stack: Stack, preserve_range: bool) -> Output:
+    """The form of each frame's result."""
+    if stack.pixels.size == 0:
+        return Output.of(stack.whole, preserve_range)
+    return Output.of(stack.frame(stack.places()[0], 0), preserve_range)
+
+
+def plan_jobs(
+    stack: Stack, places: list[Shape], tolds: list[Told], planner: Planner, output: Output
+) -> list[Job]:
+    """One for each of some series, from a typical frame of it."""
+    jobs = []
+    for index, frame in typical_frames(stack, [[place] for place in places]):
+        told = tolds[index[0]]
+        jobs.append(planner(frame, replace(told, map=pick(told.map, index)), output))
+    return jobs
+
+
+def denoise_stack(
+    stack: Stack,
+    tolds: list[Told],
+    planner: Planner,
+    output: Output,
+    workers: int,
+    progress: Progress,
+) -> Array:
+    """The result, in the caller's axis order. `tolds` has one entry for each channel along C."""
+    if stack.whole.lazy:
+        from skbitonic._stack import lazy
+
+        progress.refuse_for_dask()
+        return lazy.denoise_stack(stack, tolds, planner, output, workers)
+    result = np.empty(stack.layout.lengths, output.dtype)
+    fill(stack.layout.inwards(result), stack, tolds, planner, output, workers, progress)
+    return result
+
+
+def fill(
+    out: Array,
+    stack: Stack,
+    tolds: list[Told],
+    planner: Planner,
+    output: Output,
+    workers: int,
+    progress: Progress,
+) -> None:
+    """Write the result to `out`, which has the axes of `stack.pixels`."""
+    places = stack.places() if out.size else []
+    for place, span in zip(places, progress.split(*[1] * len(places)), strict=True):
+        job = plan_jobs(stack, [place], tolds, planner, output)[0]
+        pixels, valid, maps, target = (
+            pick(x, place) for x in (stack.pixels, stack.valid, tolds[place[0]].map, out)
+        )
+        wanted = range(pixels.shape[1])
+        for time, frame in enumerate(
+            denoise_frames(job, pixels, valid, maps, wanted, workers, span)
+        ):
+            target[:, time] = frame
+    if not places:
+        progress(1)

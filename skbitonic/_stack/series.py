@@ -1,0 +1,106 @@
+"""The frames of a series, each merged with its neighbours and then filtered."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from skbitonic._core.image import Image, repeated
+from skbitonic._core.progress import Progress
+from skbitonic._core.types import Array, Flags
+from skbitonic._engine import steps
+from skbitonic._engine.levels import Run
+from skbitonic._engine.output import Output
+from skbitonic._engine.plan import Plan
+from skbitonic._engine.scaling import Scaling
+from skbitonic._engine.spared import Spared
+from skbitonic._engine.tiles import map_tiles
+from skbitonic._refine.keep_light import KeepLight
+from skbitonic._stack import motion
+from skbitonic._stack.job import Job
+from skbitonic._stack.merge import Frame, Mean
+
+#: The frames on each side that are used. Any four in a row then use each other.
+TIME_REACH = 3
+
+
+def denoise_frames(
+    job: Job,
+    pixels: Array,
+    valid: Flags | None,
+    maps: Array | None,
+    wanted: range,
+    workers: int,
+    progress: Progress,
+) -> Iterator[Array]:
+    """The result (S, *shape) for each `wanted` frame of `pixels` (S, T, *shape).
+
+    `valid` and the caller's `maps` may have length 1 on the first two axes.
+    """
+    count, shape = pixels.shape[1], pixels.shape[2:]
+    recent = functools.lru_cache(2 * TIME_REACH + 1)
+
+    def given(time: int) -> tuple[Image, Array | None]:
+        flags, noise = (None if x is None else x[:, time % x.shape[1]] for x in (valid, maps))
+        flags = None if flags is None else repeated(flags, len(pixels))
+        return Image(pixels[:, time], 0, flags), noise
+
+    spans = progress.split(*[1] * len(wanted))
+    plan, model = job.plan, job.model
+    if plan is None or model is None or count == 1:
+        for time, span in zip(wanted, spans, strict=True):
+            yield job.run(*given(time), workers, span)
+        return
+
+    @recent
+    def repaired(time: int) -> Image:
+        image, noise = given(time)
+        return job.repaired(image, job.noise_plane(noise), workers)
+
+    def frame(time: int) -> Frame:
+        image, noise = repaired(time), job.noise_plane(given(time)[1])
+        values = plan.scaling.to_work(image.channels, image.valid, workers)
+        plan.spared.hide(values, image.channels, image.valid, plan.scaling.channels)
+        return Frame(values, None if noise is None else np.maximum(noise, np.float32(1e-3)))
+
+    spectra: dict[int, Array] = {}
+    for time, span in zip(wanted, spans, strict=True):
+        own = repaired(time)
+        if all(channel.min() == channel.max() for channel in own.channels):  # a dropped frame
+            yield Job(job.output).run(own, None, workers, span)
+            continue
+        near = range(max(time - TIME_REACH, 0), min(time + TIME_REACH + 1, count))
+        spectra = {
+            t: spectra[t] if t in spectra else motion.spectrum_of(frame(t).values) for t in near
+        }
+        mean = Mean(frame(time), model.spectrum, 1 / job.factor, job.spacing, workers)
+        for other in near:
+            if other != time:
+                mean.add(frame(other), motion.find_shift(spectra[time], spectra[other], shape))
+        merged = mean.result()
+        del mean
+        noise = job.noise_plane(given(time)[1])
+        yield _filter(plan, merged, own, noise, workers, span)
+
+
+def _filter(
+    plan: Plan, merged: Frame, own: Image, noise: Array | None, workers: int, progress: Progress
+) -> Array:
+    """The mean is filtered in working values. Only the frame itself knows how much light it had."""
+    count = len(merged.values)
+    last = tuple(step for step in plan.refinements if isinstance(step, KeepLight))
+    inner = Plan(
+        Scaling(np.arange(count), np.zeros(count), np.ones(count)),
+        Output(np.dtype(np.float32), 1, 0),
+        plan.levels,
+        plan.refinements[: len(plan.refinements) - len(last)],
+        Spared(),
+    )
+    levels = Run(inner, 0, len(inner.levels), own.ndim)
+    filtered = levels.up(merged.values, None, merged.noise, None, workers, progress)
+    outer = replace(plan, levels=(replace(plan.levels[0], second=None),), refinements=last)
+    reach = steps.reach_of(own.ndim, *last, extra=plan.spared.reach(own.ndim))
+    inputs = [own.channels, own.valid, noise, filtered, None]
+    return map_tiles(partial(steps.finish, outer, workers=workers), inputs, reach)

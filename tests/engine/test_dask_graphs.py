@@ -1,0 +1,136 @@
+"""The graph of a lazy call, whatever made its source and whatever runs it."""
+
+import collections
+import subprocess
+import sys
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+from scenes import scene
+
+import skbitonic
+from skbitonic import denoise_bitonic
+from skbitonic._engine import chunks, lazy
+
+IMAGE = scene((320, 320))[1][0].astype(np.float32)
+LAZY_FILTERS = [
+    skbitonic.denoise_anisotropic,
+    skbitonic.denoise_bitonic,
+    skbitonic.denoise_bitonic_fixed,
+    skbitonic.denoise_bitonic_varying,
+    skbitonic.denoise_structure_adaptive,
+]
+
+
+@pytest.fixture(autouse=True)
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(chunks, "_HALOS_PER_TILE", {2: 1, 3: 1})
+    monkeypatch.setattr(lazy, "HELD_VALUES", 0)
+
+
+def scaled(load):
+    x = da.concatenate([load(np.s_[i : i + 80]) for i in range(0, 320, 80)])
+    return x / x.max()
+
+
+def one_file(load):
+    return load(np.s_[:]).rechunk(64)
+
+
+def slices(load):
+    return da.stack([load(np.s_[i : i + 64]) for i in range(0, 200, 10)])
+
+
+@pytest.mark.parametrize("source", [scaled, one_file, slices])
+def test_a_source_chunk_is_made_three_times_at_most(source):
+    made = collections.Counter()
+
+    def load(part):
+        task = dask.delayed(lambda: made.update([part.start]) or IMAGE[part])
+        return da.from_delayed(task(), IMAGE[part].shape, IMAGE.dtype)
+
+    image = source(load)
+    result = denoise_bitonic(image).compute()
+    assert max(made.values()) == 3
+    assert_array_equal(result, denoise_bitonic(image.compute()))
+
+
+def test_a_mask_and_its_transpose_computed_together():
+    valid = np.random.default_rng(0).random(IMAGE.shape) > 0.3
+    image = da.from_array(IMAGE)
+    results = dask.compute(*(denoise_bitonic(image, 1, mask=x) for x in (valid, valid.T)))
+    for result, mask in zip(results, (valid, valid.T), strict=True):
+        assert_array_equal(result, denoise_bitonic(IMAGE, 1, mask=mask))
+
+
+@pytest.mark.parametrize("function", [*LAZY_FILTERS, skbitonic.morphology.occo])
+def test_masked_chunks_whose_meta_is_plain(function):
+    image = np.where(np.arange(100) == 70, np.float32(40), IMAGE[:90, :100])
+    chunked = da.from_array(image, 50).map_blocks(
+        lambda x: np.ma.masked_equal(x, 40) if 40 in x else x, meta=image[:0, :0]
+    )
+    options = {} if function in LAZY_FILTERS else {"footprint": np.ones((3, 3))}
+    expected = function(np.ma.masked_equal(image, 40), **options)
+    assert_array_equal(np.asarray(function(chunked, **options)), expected)
+
+
+def test_the_scheduler_of_processes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # the children must not import the checkout's source folder
+    frames = np.array([IMAGE[:40, t : 40 + t] for t in range(4)])
+    calls = [(IMAGE, {"outliers": "remove"}), (frames, {"axes": "TYX"}), (frames, {"axes": "NYX"})]
+    results = [
+        denoise_bitonic(da.from_array(x, (2, 160, 160)[-x.ndim :] if x.ndim > 2 else 160), **k)
+        for x, k in calls
+    ]
+    computed = dask.compute(*results, scheduler="processes", num_workers=2)
+    for result, (image, options) in zip(computed, calls, strict=True):
+        assert_array_equal(result, denoise_bitonic(image, **options))
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_shuffled_source_on_a_cluster(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with (
+        dask.config.set({"temporary-directory": str(tmp_path)}),
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster),
+    ):
+        image = da.from_array(IMAGE, (40, 320)).rechunk((320, 40), method="p2p") + 1
+        result = denoise_bitonic(image).compute()
+    assert_array_equal(result, denoise_bitonic(IMAGE + 1))
+
+
+def test_query_planning(tmp_path):
+    code = """if True:
+        import dask
+        dask.config.set({"array.query-planning": True})
+        import dask.array as da, numpy as np, skbitonic
+        from skbitonic._engine import lazy
+        lazy.HELD_VALUES = 0
+        image = np.random.default_rng(0).normal(size=(2, 90, 80, 3))
+        mask = image[0, ..., 0] < 2
+        for index, options in [
+            (0, {"channel_axis": -1, "mask": mask, "outliers": "remove"}),
+            (..., {"axes": "TYXC", "mask": mask}),
+            (..., {"axes": "NYXS"}),
+            (0, {"axes": "YXC", "sigma": 0}),
+        ]:
+            result = skbitonic.denoise_bitonic(da.from_array(image[index], 50) + 1, **options)
+            expected = skbitonic.denoise_bitonic(image[index] + 1, **options)
+            assert isinstance(result, da.Array)
+            assert np.array_equal((2 * result).compute(), 2 * expected)
+    """
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
