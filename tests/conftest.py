@@ -9,6 +9,9 @@ from hypothesis import HealthCheck, is_hypothesis_test, settings
 CHECKOUT = Path(__file__).resolve().parent.parent
 sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != CHECKOUT]
 os.environ["PYTHONSAFEPATH"] = "1"  # likewise in the processes that tests start
+# Tests run side by side, so an idle thread must not spin on a core that another test needs.
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from skbitonic import _simd  # noqa: E402
 from skbitonic._varying import opening  # noqa: E402

@@ -12,15 +12,24 @@ from numpy.typing import ArrayLike
 from skbitonic._bitonic.planner import BitonicPlanner
 from skbitonic._bitonic.settings import check_settings
 from skbitonic._core.arguments import check_choice
+from skbitonic._core.axes import Stack, check_stack
+from skbitonic._core.foreign import unit_of
 from skbitonic._core.image import check_array, check_image, peek_shape
-from skbitonic._core.progress import reporting
+from skbitonic._core.progress import Progress, reporting
 from skbitonic._core.types import Array, Doubles
 from skbitonic._core.workers import check_workers
 from skbitonic._engine.output import Output
 from skbitonic._noise.model import check_range
-from skbitonic._noise.mosaic import check_mosaic_shape, join_sites, split_mosaic, split_sites
-from skbitonic._noise.sigma import Sigma, check_sigma, check_strength
+from skbitonic._noise.mosaic import (
+    check_mosaic_shape,
+    join_sites,
+    split_mosaic,
+    split_sites,
+    split_stack,
+)
+from skbitonic._noise.sigma import Sigma, Told, check_sigma, check_stack_sigma, check_strength
 from skbitonic._refine.constants import FITTED
+from skbitonic._stack.driver import fill, output_for
 
 __all__ = ["denoise_bayer"]
 
@@ -46,6 +55,7 @@ def denoise_bayer(
     progress: bool | Callable[[float], object] = False,
     preserve_range: bool = False,
     channel_axis: None = None,
+    axes: str | None = None,
     workers: int | None = None,
 ) -> Array:
     """Remove noise from a RAW 2 x 2 colour mosaic, before demosaicing spreads it.
@@ -79,6 +89,8 @@ def denoise_bayer(
         to write the result back into a RAW file's buffer.
     channel_axis : None
         A mosaic has no channel axis.
+    axes : str, optional
+        For a stack of mosaics, such as "TYX" for a burst: as in `denoise_bitonic`, without S and Z.
 
     Returns
     -------
@@ -124,20 +136,50 @@ def denoise_bayer(
     >>> bool(np.std(clean - light) < np.std(raw - light) / 2)
     True
     """
+    settings = check_settings(2, radius, levels, percentile, refine, None, outliers)
+    kind, threads = check_choice("noise", noise, ("auto", "white")), check_workers(workers)
+    choices = kind, check_strength(strength), check_range(data_range)
+    blacks = _check_black_level(black_level, unit_of(mosaic))
+    planner = BitonicPlanner(settings, *choices, _ALIASED, mosaic=True, black_levels=blacks)
+    if axes is not None:
+        stack = check_stack(mosaic, axes, channel_axis, mask, lazy=False, name="mosaic")
+        with reporting(progress) as report:
+            return _denoise_stack(stack, sigma, planner, preserve_range, threads, report)
+
     check_mosaic_shape(peek_shape("mosaic", mosaic), channel_axis, "mosaic")
     whole = check_image(mosaic, channel_axis, ndim=None, missing=True, mask=mask, name="mosaic")
-    planes = split_mosaic(whole, "mosaic")
-    settings = check_settings(2, radius, levels, percentile, refine, None, outliers)
-    output, threads = Output.of(planes, preserve_range), check_workers(workers)
-    kind = check_choice("noise", noise, ("auto", "white"))
-    told, blacks = check_sigma(sigma, whole, sites=4), _check_black_level(black_level, whole.unit)
-    if told.map is not None:
-        told = replace(told, map=split_sites(told.map[0]).mean(0, np.float64, keepdims=True))
-    choices = kind, check_strength(strength), check_range(data_range)
-    planner = BitonicPlanner(settings, *choices, _ALIASED, mosaic=True, black_levels=blacks)
+    planes, told = split_mosaic(whole, "mosaic"), _for_cells(check_sigma(sigma, whole, sites=4))
     with reporting(progress) as report:
-        job = planner(planes, told, output)
+        job = planner(planes, told, Output.of(planes, preserve_range))
         return join_sites(job.run(planes, told.map, threads, report), whole.shape)
+
+
+def _denoise_stack(
+    stack: Stack,
+    sigma: Sigma,
+    planner: BitonicPlanner,
+    preserve_range: bool,
+    workers: int,
+    progress: Progress,
+) -> Array:
+    sites = split_stack(stack, "mosaic")
+    tolds, output = (
+        list(map(_for_cells, check_stack_sigma(sigma, sites))),
+        output_for(sites, preserve_range),
+    )
+    planes, result = (
+        np.empty(shape, output.dtype) for shape in (sites.pixels.shape, stack.layout.lengths)
+    )
+    fill(planes, sites, tolds, planner, output, workers, progress)
+    target = stack.layout.inwards(result)[:, 0]
+    join_sites(planes.swapaxes(0, 1), target.shape, target)
+    return result
+
+
+def _for_cells(told: Told) -> Told:
+    return (
+        told if told.map is None else replace(told, map=split_sites(told.map).mean(0, np.float64))
+    )
 
 
 def _check_black_level(black_level: ArrayLike | None, unit: object) -> Doubles | None:

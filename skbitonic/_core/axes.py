@@ -109,12 +109,18 @@ def pick(array: Any, place: Shape) -> Any:
 
 
 def check_stack(
-    image: ArrayLike, axes: str, channel_axis: int | None, mask: ArrayLike | None = None
+    image: ArrayLike,
+    axes: str,
+    channel_axis: int | None,
+    mask: ArrayLike | None = None,
+    *,
+    lazy: bool = True,
+    name: str = "image",
 ) -> Stack:
     """Check the image, its `axes` and its mask."""
     if not isinstance(axes, str):
         raise TypeError(f'axes must be a string such as "TCZYX", got {axes!r}')
-    letters, shape = axes.upper(), peek_shape("image", image)
+    letters, shape = axes.upper(), peek_shape(name, image)
     single = letters.replace("N", "")
     if not set("YX") <= set(letters) <= set(ORDER) or len(set(single)) < len(single):
         raise ValueError(
@@ -131,7 +137,7 @@ def check_stack(
                 "it is not needed"
             )
     # Naming a channel axis keeps check_image from warning of a volume that looks like colour.
-    named = check_image(image, 0, ndim=None, missing=True, lazy=True)
+    named = check_image(image, 0, ndim=None, missing=True, lazy=lazy, name=name)
     whole, layout = Image(named.channels[np.newaxis], None, unit=named.unit), Layout(letters, shape)
     valid = None if named.valid is None else layout.inwards(named.valid)
     if mask is not None:

@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import sys
 from pathlib import Path
 
 from skbitonic import _simd
@@ -49,6 +50,9 @@ def cpu_quota(root: Path = Path("/")) -> float:
 
 def default_workers() -> int:
     """What the process may use, by affinity, CPU quota, OMP_NUM_THREADS and threadpoolctl."""
+    processes = sys.modules.get("multiprocessing")
+    if threads.forked and not (processes and processes.get_start_method(True) == "forkserver"):
+        return 1  # most likely one of a pool, with a process on each core
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     cpus = max(cpus or 1, _simd.machine.bound_cores())  # another library may have had us pinned
     return math.ceil(min(cpus, cpu_quota(), _simd.thread_limit()))

@@ -17,7 +17,7 @@ from skbitonic._engine.sampling import take_sample, typical_frames
 from skbitonic._noise import stored
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.measure import Noise, measure
-from skbitonic._noise.mosaic import split_mosaic
+from skbitonic._noise.mosaic import split_mosaic, split_stack
 
 __all__ = ["NoiseEstimate", "estimate_noise"]
 
@@ -151,7 +151,9 @@ def estimate_noise(
     """
     bayer = check_flag("bayer", bayer)
     if axes is not None:
-        return NoiseEstimate(_of_stack(check_stack(image, axes, channel_axis), bayer))
+        return NoiseEstimate(
+            _of_stack(check_stack(image, axes, channel_axis, lazy=not bayer), bayer)
+        )
     checked = check_image(image, channel_axis, ndim=None, missing=True, lazy=not bayer)
     if bayer:
         checked = split_mosaic(checked, "image")
@@ -161,9 +163,8 @@ def estimate_noise(
 
 
 def _of_stack(stack: Stack, bayer: bool) -> Noise:
-    if bayer:
-        raise ValueError("axes must be None with bayer=True; measure one mosaic of the stack")
+    stack = split_stack(stack, "image") if bayer else stack
     if stack.pixels.size == 0:
         return Noise((ChannelNoise(0.0),) * math.prod(stack.pixels.shape[:2]))
     groups = [[x for x in stack.places() if x[0] == c] for c in range(len(stack.pixels))]
-    return Noise.joined([measure(take_sample(x)) for _, x in typical_frames(stack, groups)])
+    return Noise.joined([measure(take_sample(x), bayer) for _, x in typical_frames(stack, groups)])

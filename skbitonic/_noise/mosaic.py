@@ -1,8 +1,11 @@
 """A 2 x 2 colour mosaic as an image of four channels, Treece (2021) section 2.4."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
+from skbitonic._core.axes import Stack
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Shape
 
@@ -43,21 +46,33 @@ def split_mosaic(mosaic: Image, name: str) -> Image:
     return planes
 
 
+def split_stack(stack: Stack, name: str) -> Stack:
+    """A copy of a stack of mosaics, with their sites along S."""
+    if stack.layout.length("S") != 1 or stack.layout.ndim != 2:
+        raise ValueError(f"axes must have no S or Z for a mosaic, got {stack.layout.letters!r}")
+    if stack.pixels.size:
+        split_mosaic(replace(stack.frame(stack.places()[0], 0), channel_axis=None), name)
+    valid = None if stack.valid is None else split_sites(stack.valid[:, 0]).swapaxes(0, 1)
+    return replace(stack, pixels=split_sites(stack.pixels[:, 0]).swapaxes(0, 1), valid=valid)
+
+
 def split_sites(mosaic: Array) -> Array:
-    """(4, rows, columns). An odd side is completed with the nearest sites of the same colour."""
+    """(4, ..., rows, columns). An odd side is completed with the nearest sites of its colours."""
+    *leading, rows, columns = mosaic.shape
     if mosaic.size == 0:
-        return np.empty((4, *((length + 1) // 2 for length in mosaic.shape)), mosaic.dtype)
-    if any(length % 2 for length in mosaic.shape):
-        mosaic = np.pad(mosaic, [(0, length % 2) for length in mosaic.shape], mode="reflect")
-    return np.stack([mosaic[y::2, x::2] for y, x in np.ndindex(2, 2)])
+        return np.empty((4, *leading, (rows + 1) // 2, (columns + 1) // 2), mosaic.dtype)
+    if rows % 2 or columns % 2:
+        widths = [(0, 0)] * len(leading) + [(0, rows % 2), (0, columns % 2)]
+        mosaic = np.pad(mosaic, widths, mode="reflect")
+    return np.stack([mosaic[..., y::2, x::2] for y, x in np.ndindex(2, 2)])
 
 
-def join_sites(planes: Array, shape: Shape) -> Array:
+def join_sites(planes: Array, shape: Shape, out: Array | None = None) -> Array:
     """The inverse of `split_sites`."""
-    mosaic = np.empty(shape, planes.dtype)
+    mosaic = np.empty(shape, planes.dtype) if out is None else out
     for plane, (y, x) in zip(planes, np.ndindex(2, 2), strict=True):
-        sites = mosaic[y::2, x::2]
-        sites[...] = plane[: sites.shape[0], : sites.shape[1]]
+        sites = mosaic[..., y::2, x::2]
+        sites[...] = plane[..., : sites.shape[-2], : sites.shape[-1]]
     return mosaic
 
 

@@ -59,7 +59,7 @@ class Repair:
         """With a deviation from the median difference of neighbours, which outliers do not move."""
         channels = np.arange(len(sample.channels))
         values = Values.of(sample, channels)
-        units = np.array([_rough_deviation(sample, values, c) for c in channels])
+        units = np.array([_rough_deviation(sample, values, c) for c in channels.tolist()])
         scaling = Scaling(channels, sample.level, units)
         return cls(scaling, level, scaling.working(sample.extent))
 

@@ -152,9 +152,17 @@ def test_a_forkserver_child_has_threads(tmp_path):
             context.set_forkserver_preload(["skbitonic"])
             with context.Pool(1) as pool:
                 assert pool.apply(threads_started, (), {{"workers": 4}}) >= 3
+            with context.Pool(1) as pool:
+                assert pool.apply(threads_started) >= 1
     """
     (tmp_path / "script.py").write_text(textwrap.dedent(script))
-    subprocess.run([sys.executable, "script.py"], cwd=tmp_path, check=True, timeout=300)
+    subprocess.run(
+        [sys.executable, "script.py"],
+        cwd=tmp_path,
+        check=True,
+        timeout=300,
+        env=os.environ | {"OMP_NUM_THREADS": "2"},
+    )
 
 
 @needs_threads

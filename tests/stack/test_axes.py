@@ -5,13 +5,12 @@ import pickle
 import dask.array as da
 import numpy as np
 import pytest
-from dask.callbacks import Callback
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scenes import scene
 
-from skbitonic import denoise_bitonic, estimate_noise
+from skbitonic import denoise_bayer, denoise_bitonic, estimate_noise
 
 
 def stack_of(*lengths):
@@ -119,8 +118,7 @@ def test_a_lazy_call_reads_a_few_frames_at_most(axes):
     result = denoise_bitonic(stack, axes=axes)
     assert len(made) <= 5
     made.clear()
-    with Callback():
-        result[100].compute()
+    result[100].compute()
     assert sorted(made) == ([100] if axes == "NYX" else list(range(97, 104)))
 
 
@@ -152,3 +150,17 @@ def test_other_refusals():
     }.items():
         with pytest.raises(ValueError, match=message):
             denoise_bitonic(stack, **{"axes": "TCYX"} | options)
+
+
+def test_a_stack_of_mosaics():
+    clean = scene((41, 50))[0][0] + np.tile([[0, 9], [9, 30]], (21, 25))[:41]
+    burst = clean[..., np.newaxis] + np.random.default_rng(0).normal(size=(41, 50, 4))
+    options = {"sigma": np.linspace(0.9, 1.1, 50) * np.ones((41, 1)), "mask": clean < 35}
+    alone = denoise_bayer(burst, axes="YXN", **options)
+    assert_array_equal(alone[..., 2], denoise_bayer(burst[..., 2], **options))
+    alone, merged = (denoise_bayer(burst, 1, axes=x).T - clean.T for x in ("YXN", "YXT"))
+    assert merged.std() < 0.75 * alone.std()
+    found = estimate_noise(burst, axes="YXT", bayer=True)
+    assert_array_equal(denoise_bayer(burst, found, axes="YXT"), denoise_bayer(burst, axes="YXT"))
+    with pytest.raises(ValueError, match="axes must have no S or Z"):
+        denoise_bayer(burst, axes="YXS")
