@@ -59,7 +59,7 @@ def denoise_bitonic(
     sigma : float, sequence of float, array_like or NoiseEstimate, optional
         The noise's deviation in the image's units (25 for uint8 is 25/255 for floats): one value,
         one per channel, a map with one per pixel, or a result of `estimate_noise`. Measured by
-        default. 0 leaves the image as it is.
+        default. 0 leaves the noise as it is.
     strength : float, optional
         Filter as if the noise were this many times as strong, from 0 to 1000: above 1 for a
         smoother result, below for more grain. What is known of the noise stays as it is.
@@ -83,7 +83,8 @@ def denoise_bitonic(
         floor that noise adds to dark tissue, and a plain `sigma` is that of the complex noise.
     outliers : {"keep", "remove"}, optional
         "remove" first replaces hot and dead pixels, and salt and pepper, from their neighbours.
-        Lines, and spots whose Gaussian width is 0.8 pixels or more, are kept.
+        Lines, and spots whose Gaussian width is 0.8 pixels or more, are kept. It acts even with a
+        `sigma` of 0, and also takes about one in a thousand pixels of plain noise.
     data_range : float, optional
         The distance from black to white in the image's units, which steers the automatic
         settings. Measured by default.

@@ -51,8 +51,8 @@ class BitonicPlanner:
             plan = for_sensor(plan, model, self.data_range)
         if self.kind == "rician":
             plan = replace(plan, unbias=_floor(image, told, model, output))
-        if repair is not None:
-            repair = Repair.of(model, self.factor)
+        if repair is not None and not model.spared.copies:  # a fault may be in one copy alone
+            repair = Repair.of(model, self.factor, take_sample(image))
         if told.map is not None:
             model = replace(model, map=None)
         return Job(output, plan, model, repair, self.factor, self.settings.spacing)

@@ -31,6 +31,8 @@ def read(name: str, value: Any) -> tuple[Array, Flags | None]:
         raise ValueError(
             f'{name} holds the indices of a palette, not intensities; pass {name}.convert("RGB")'
         )
+    if isinstance(value, list | tuple) and (unit := unit_of(value)) is not None:
+        value = in_unit(name, value, unit)
     if isinstance(value, list | tuple) and any(map(_may_be_masked, value)):
         parts = [read(name, part) for part in value]
         masks = [np.zeros(x.shape, bool) if mask is None else mask for x, mask in parts]
@@ -41,7 +43,8 @@ def read(name: str, value: Any) -> tuple[Array, Flags | None]:
         _warn_if_large(name, value)
     if hasattr(value, "m_as"):  # pint
         value = value.magnitude
-    hidden = getattr(value, "mask", None)  # in pandas, a method
+    # In pandas this is a method, and in xarray whatever the user has given that name.
+    hidden = None if hasattr(value, "dims") else getattr(value, "mask", None)
     if hasattr(value, "uncertainty") and hasattr(value, "data"):  # astropy's NDData and CCDData
         value = value.data
     array = np.asarray(value)
@@ -71,8 +74,10 @@ def unit_of(value: Any) -> Any:
     """The unit of an astropy or pint array, else None."""
     if isinstance(value, list | tuple):
         return unit_of(value[0]) if value else None
-    unit = value.units if hasattr(value, "m_as") else getattr(value, "unit", None)
-    return None if isinstance(unit, str) else unit
+    if hasattr(value, "m_as"):
+        return value.units
+    unit = getattr(value, "unit", None)
+    return unit if hasattr(unit, "is_equivalent") else None
 
 
 def in_unit(name: str, value: Any, unit: Any) -> Any:

@@ -22,9 +22,6 @@ _LONE = 1e-3
 # constant.
 _AREA, _MOST = 0.02, 0.8
 
-# Of the pixels that change. The rest may be coloured marks on a grey picture.
-_EQUAL = 0.98
-
 
 @dataclass(frozen=True)
 class Spared:
@@ -121,10 +118,7 @@ def find_copies(sample: Sample, channels: Indices) -> dict[int, int]:
 
 
 def _alike(sample: Sample, first: int, second: int) -> bool:
-    one, other = sample.boxes[first], sample.boxes[second]
-    differ = (one[:, 0] < other[:, 0]) | (one[:, 0] > other[:, 0])
-    if 2 * np.count_nonzero(differ) > len(differ):
+    if not np.array_equal(sample.boxes[first], sample.boxes[second], equal_nan=True):
         return False
-    changes = (one[:, 1:] != one[:, :-1]) | (other[:, 1:] != other[:, :-1])
-    equal = (one == other)[:, 1:][changes & ~(np.isnan(one) | np.isnan(other))[:, 1:]]
-    return bool(equal.size >= 16 and equal.mean() >= _EQUAL)
+    values = sample.values()
+    return bool(sample.varying[first]) and np.array_equal(values[first], values[second], True)

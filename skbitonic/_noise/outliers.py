@@ -3,7 +3,7 @@
 Faults belong to a sensor, so each channel and slice is looked at by itself.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from skbitonic._engine.missing import fill, fill_reach
 from skbitonic._engine.pipeline import real_dtype
 from skbitonic._engine.sampling import Sample, take_sample
 from skbitonic._engine.scaling import Scaling
-from skbitonic._engine.spared import Spared
 from skbitonic._engine.steps import load_noise
 from skbitonic._noise import kernels
 from skbitonic._noise.limits import Values
@@ -37,6 +36,9 @@ _ROUGH_WIDTH, _ROUGH_RADIUS = 2.0, 5
 # The second round finds the faults that their neighbours had covered for.
 _ROUNDS = 2
 
+# In deviations. A lesser outlier may be noise on a line.
+_GROSS = 6
+
 # A cubic through four neighbours would have 1/3. This lets less of their noise in.
 _BEND = 0.25
 
@@ -52,7 +54,6 @@ class Repair:
     level: float  # the noise's deviation in its working values
     extent: Doubles  # (plane, 2): the picture's range in those values
     mapped: bool = False  # whether the noise map counts
-    spared: Spared = field(default_factory=Spared)  # for its copies
 
     @classmethod
     def rough(cls, sample: Sample, level: float = 1.0) -> "Repair":
@@ -64,11 +65,15 @@ class Repair:
         return cls(scaling, level, scaling.working(sample.extent))
 
     @classmethod
-    def of(cls, model: NoiseModel, factor: float) -> "Repair":
+    def of(cls, model: NoiseModel, factor: float, sample: Sample) -> "Repair":
         """For a model that was made with that `factor`."""
-        return cls(
-            model.scaling, 1 / factor, model.scaling.working(model.extent), True, model.spared
-        )
+        level, channels = 1 / factor, model.scaling.channels
+        if any(model.scarce):  # one count more may be several deviations, and is still noise
+            values = Values.of(sample, channels)
+            steps = np.outer([values.step(plane) for plane in range(len(channels))], (0, 1))
+            rises = np.diff(model.scaling.working(sample.level[channels, np.newaxis] + steps))
+            level = max(level, float(rises.max()))
+        return cls(model.scaling, level, model.scaling.working(model.extent), mapped=True)
 
     @staticmethod
     def reach(ndim: int) -> Shape:
@@ -78,26 +83,31 @@ class Repair:
     def __call__(
         self, pixels: Array, valid: Flags | None, noise: Array | None, workers: int
     ) -> Array:
+        if pixels.ndim == 4 and min(pixels.shape[2:]) <= 2 < pixels.shape[1]:
+            thin = 2 + int(np.argmin(pixels.shape[2:]))  # the slices lie across this axis
+            turned = [None if x is None else np.swapaxes(x, 1, thin) for x in (valid, noise)]
+            return self(pixels.swapaxes(1, thin), turned[0], turned[1], workers).swapaxes(1, thin)
         grid = Grid(pixels.shape[1:], (*(1,) * (pixels.ndim - 3), *(_ROUGH_RADIUS,) * 2), workers)
         # In a single row or column, all four ways run along it.
         ways = _WAYS[[0, 1, 2, 3] if min(grid.shape[-2:]) > 2 else [np.argmin(grid.shape[-2:])] * 4]
         plane = load_noise(grid, noise) if self.mapped else None
-        given, pixels = pixels, pixels.astype(real_dtype(pixels))
+        pixels = pixels.astype(real_dtype(pixels))
         for _ in range(_ROUNDS):
             planes = grid.empty(len(self.scaling.channels))
             self.scaling.to_work(pixels, valid, workers, grid.view(planes))
             planes, missing = fill(grid, planes)
-            found = self.find(grid, planes, plane, ways)
+            found, gross = self._find(grid, planes, plane, ways)
             places = np.nonzero(found if missing is None else found & ~missing)
             if not len(places[0]):
                 break
-            unusable = found if missing is None else found | missing
+            unusable = gross if missing is None else gross | missing
             self._replace(pixels, grid.view(planes), unusable, places, ways)
-        self.spared.repeat(pixels, given, valid, self.scaling.channels)
         return pixels
 
-    def find(self, grid: Grid, planes: Floats, noise: Floats | None, ways: Indices) -> Flags:
-        """The outliers among finite working values."""
+    def _find(
+        self, grid: Grid, planes: Floats, noise: Floats | None, ways: Indices
+    ) -> tuple[Flags, Flags]:
+        """The outliers among finite working values, and those too gross to interpolate from."""
         excess, rough = grid.empty(len(planes)), grid.empty(len(planes))
         offsets = ways @ grid.strides[-2:]
         grid.fold(planes)
@@ -118,7 +128,7 @@ class Repair:
         found[places] = grid.view(excess)[places] > np.maximum(
             deviations * level, roughnesses * roughness
         )
-        return found
+        return found, found & (grid.view(excess) > _GROSS * levels)
 
     def _replace(
         self,
@@ -128,7 +138,10 @@ class Repair:
         places: tuple[Indices, ...],
         ways: Indices,
     ) -> None:
-        """By interpolation along each way. Those whose two sides agree best count most."""
+        """By interpolation along each way. Those whose two sides agree best count most.
+
+        So do those nearest the pixel's own value: noise can lift a line's pixel to an outlier.
+        """
         around = [x[:, np.newaxis, np.newaxis] for x in places]
         for axis in -2, -1:
             last = pixels.shape[axis] - 1
@@ -141,6 +154,8 @@ class Repair:
         lengths = (ways**2).sum(axis=1)[:, np.newaxis]
         gaps = np.square(seen[..., :1] - seen[..., 1:2]) + 8 * self.level**2
         weights = pair * (pair[..., ::-1] + 1e-9) / (gaps * lengths**2)
+        own = values[places][:, np.newaxis, np.newaxis]
+        weights /= (np.square(seen[..., :2].mean(-1, keepdims=True) - own) + self.level**2) ** 2
         bends = (near - far).mean(axis=-1, keepdims=True) * usable.all(axis=-1, keepdims=True)
         total = weights.sum(axis=(1, 2))
         means = (weights * (near + _BEND * bends)).sum(axis=(1, 2)) / np.maximum(total, 1e-300)

@@ -44,6 +44,8 @@ def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> Told:
         return Told(_for_channels(sigma._noise, count))
     lazy = image.lazy and is_lazy(sigma) and np.ndim(sigma) > 1
     values = check_array("sigma", sigma, lazy=lazy, unit=image.unit)
+    if image.spare_axes and values.ndim > 1 and _long(values.shape) == _long(image.shape):
+        values = values.reshape(image.shape)
     if not is_lazy(values):
         if values.shape == image.shape and not image.lazy and not all_finite(values):
             # A map made from the image itself has no values where that has none.
@@ -58,6 +60,10 @@ def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> Told:
         f"sigma must be one value, one for each of the {count} {'sites' if sites else 'channels'}, "
         f"or a map of shape {image.shape}, got shape {values.shape}"
     )
+
+
+def _long(shape: tuple[int, ...]) -> list[int]:
+    return [length for length in shape if length != 1]
 
 
 def check_stack_sigma(sigma: Sigma, stack: Stack) -> list[Told]:
@@ -83,9 +89,13 @@ def check_stack_sigma(sigma: Sigma, stack: Stack) -> list[Told]:
             )
         rows = values.reshape(shapes[len(values)]) if values.ndim else values
         return [Told(Noise.white(x), plain=True) for x in np.broadcast_to(rows, (stains, samples))]
-    maps = stack.layout.fitting(
-        "sigma", values if lazy else check_deviations(values), channels=False
-    )
+    maps = stack.layout.fitting("sigma", values, channels=False)
+    if not lazy:
+        fits = maps.shape[-2:] == stack.pixels.shape[-2:]
+        if fits and not stack.whole.lazy and not all_finite(maps):  # as in `check_sigma`
+            known = np.isfinite(stack.pixels) & (True if stack.valid is None else stack.valid)
+            maps = np.where(known.any(axis=(0, 1), keepdims=True), maps, 0)
+        check_deviations(maps)
     return [Told(Noise.white([1.0] * samples), maps, plain=True)] * stains
 
 

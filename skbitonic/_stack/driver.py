@@ -10,26 +10,27 @@ from skbitonic._core.types import Array, Shape
 from skbitonic._engine.output import Output
 from skbitonic._engine.sampling import typical_frames
 from skbitonic._noise.sigma import Told
-from skbitonic._stack.job import Job, Planner
+from skbitonic._stack.job import Planner
 from skbitonic._stack.series import denoise_frames
+from skbitonic._stack.series_plan import SeriesPlan, Traits
 
 
 def output_for(stack: Stack, preserve_range: bool) -> Output:
     """The form of each frame's result."""
-    if stack.pixels.size == 0:
-        return Output.of(stack.whole, preserve_range)
-    return Output.of(stack.frame(stack.places()[0], 0), preserve_range)
+    return Output.of(stack.whole, preserve_range)
 
 
-def plan_jobs(
+def plan_series(
     stack: Stack, places: list[Shape], tolds: list[Told], planner: Planner, output: Output
-) -> list[Job]:
-    """One for each of some series, from a typical frame of it."""
-    jobs = []
+) -> list[SeriesPlan]:
+    """For each of some series, from a typical frame of it."""
+    plans = []
     for index, frame in typical_frames(stack, [[place] for place in places]):
         told = tolds[index[0]]
-        jobs.append(planner(frame, replace(told, map=pick(told.map, index)), output))
-    return jobs
+        job = planner(frame, replace(told, map=pick(told.map, index)), output)
+        traits = Traits.of(frame) if stack.layout.length("T") > 1 else None
+        plans.append(SeriesPlan(job, planner, replace(told, map=None), traits))
+    return plans
 
 
 def denoise_stack(
@@ -63,13 +64,13 @@ def fill(
     """Write the result to `out`, which has the axes of `stack.pixels`."""
     places = stack.places() if out.size else []
     for place, span in zip(places, progress.split(*[1] * len(places)), strict=True):
-        job = plan_jobs(stack, [place], tolds, planner, output)[0]
+        plan = plan_series(stack, [place], tolds, planner, output)[0]
         pixels, valid, maps, target = (
             pick(x, place) for x in (stack.pixels, stack.valid, tolds[place[0]].map, out)
         )
         wanted = range(pixels.shape[1])
         for time, frame in enumerate(
-            denoise_frames(job, pixels, valid, maps, wanted, workers, span)
+            denoise_frames(plan, pixels, valid, maps, wanted, workers, span)
         ):
             target[:, time] = frame
     if not places:

@@ -18,9 +18,10 @@ from skbitonic._engine.chunks import Input, in_chunks, map_blocks
 from skbitonic._engine.graphs import Lazy
 from skbitonic._engine.output import Output
 from skbitonic._noise.sigma import Told
-from skbitonic._stack.driver import fill, plan_jobs
-from skbitonic._stack.job import Job, Planner
+from skbitonic._stack.driver import fill, plan_series
+from skbitonic._stack.job import Planner
 from skbitonic._stack.series import TIME_REACH, denoise_frames
+from skbitonic._stack.series_plan import SeriesPlan
 
 # A task takes whole frames, and as many of a chunk's as have about this many values.
 _TASK_VALUES = 1 << 24
@@ -44,10 +45,10 @@ def denoise_stack(
         result = da.stack(parts)
     else:
         places = stack.places()
-        jobs = plan_jobs(stack, places, tolds, planner, output)
+        plans = plan_series(stack, places, tolds, planner, output)
         parts = [
-            _series(stack, x, job, tolds[x[0]], workers)
-            for x, job in zip(places, jobs, strict=True)
+            _series(stack, x, plan, tolds[x[0]], workers)
+            for x, plan in zip(places, plans, strict=True)
         ]
         for length in reversed(lead[:-1]):
             parts = [da.stack(parts[i : i + length], axis=1) for i in range(0, len(parts), length)]
@@ -59,12 +60,12 @@ def _frame_values(stack: Stack) -> int:
     return stack.pixels.shape[1] * math.prod(stack.pixels.shape[-stack.layout.ndim :])
 
 
-def _series(stack: Stack, place: Shape, job: Job, told: Told, workers: int) -> Lazy:
+def _series(stack: Stack, place: Shape, plan: SeriesPlan, told: Told, workers: int) -> Lazy:
     """(S, T, *shape). A single frame is filtered chunk by chunk, however large it is."""
     if stack.layout.length("T") > 1:
-        return _in_tasks(stack, place, _Frames(job, job.output, workers), told)
+        return _in_tasks(stack, place, _Frames(plan, plan.job.output, workers), told)
     noise = pick(told.map, (*place, 0))
-    return job.run(stack.frame(place, 0), noise, workers, Progress())[:, np.newaxis]
+    return plan.job.run(stack.frame(place, 0), noise, workers, Progress())[:, np.newaxis]
 
 
 def _in_tasks(stack: Stack, place: Shape, task: "_Frames | _Unrelated", told: Told) -> Lazy:
@@ -85,14 +86,14 @@ def _in_tasks(stack: Stack, place: Shape, task: "_Frames | _Unrelated", told: To
 class _Frames:
     """Some frames of one series."""
 
-    job: Job
+    plan: SeriesPlan
     output: Output
     workers: int
 
     def __call__(self, inner: Region, pixels: Array, valid: Flags | None, maps: Any) -> Array:
         wanted, workers = range(inner[0].start, inner[0].stop), check_workers(self.workers)
         frames = denoise_frames(
-            self.job, *unmasked(pixels, valid), maps, wanted, workers, Progress()
+            self.plan, *unmasked(pixels, valid), maps, wanted, workers, Progress()
         )
         return np.stack(list(frames), axis=1)
 

@@ -21,13 +21,14 @@ from skbitonic._refine.keep_light import KeepLight
 from skbitonic._stack import motion
 from skbitonic._stack.job import Job
 from skbitonic._stack.merge import Frame, Mean
+from skbitonic._stack.series_plan import SeriesPlan
 
 #: The frames on each side that are used. Any four in a row then use each other.
 TIME_REACH = 3
 
 
 def denoise_frames(
-    job: Job,
+    series: SeriesPlan,
     pixels: Array,
     valid: Flags | None,
     maps: Array | None,
@@ -48,41 +49,39 @@ def denoise_frames(
         return Image(pixels[:, time], 0, flags), noise
 
     spans = progress.split(*[1] * len(wanted))
-    plan, model = job.plan, job.model
-    if plan is None or model is None or count == 1:
-        for time, span in zip(wanted, spans, strict=True):
-            yield job.run(*given(time), workers, span)
-        return
 
     @recent
-    def repaired(time: int) -> Image:
+    def prepared(time: int) -> tuple[Job, Image]:
         image, noise = given(time)
-        return job.repaired(image, job.noise_plane(noise), workers)
+        job = series.job_for(image, noise)
+        return job, job.repaired(image, job.noise_plane(noise), workers)
 
-    def frame(time: int) -> Frame:
-        image, noise = repaired(time), job.noise_plane(given(time)[1])
-        values = plan.scaling.to_work(image.channels, image.valid, workers)
-        plan.spared.hide(values, image.channels, image.valid, plan.scaling.channels)
+    def frame(time: int, job: Job) -> Frame:
+        """In the working values of the frame that it is to help."""
+        assert job.plan is not None
+        image, noise = prepared(time)[1], job.noise_plane(given(time)[1])
+        values = job.plan.scaling.to_work(image.channels, image.valid, workers)
+        job.plan.spared.hide(values, image.channels, image.valid, job.plan.scaling.channels)
         return Frame(values, None if noise is None else np.maximum(noise, np.float32(1e-3)))
 
-    spectra: dict[int, Array] = {}
+    @recent
+    def spectrum(time: int) -> Array | None:
+        job = prepared(time)[0]
+        return None if job.plan is None else motion.spectrum_of(frame(time, job).values)
+
     for time, span in zip(wanted, spans, strict=True):
-        own = repaired(time)
-        if all(channel.min() == channel.max() for channel in own.channels):  # a dropped frame
-            yield Job(job.output).run(own, None, workers, span)
+        job, own = prepared(time)
+        if job.plan is None or job.model is None or count == 1:
+            yield replace(job, repair=None).run(own, given(time)[1], workers, span)
             continue
-        near = range(max(time - TIME_REACH, 0), min(time + TIME_REACH + 1, count))
-        spectra = {
-            t: spectra[t] if t in spectra else motion.spectrum_of(frame(t).values) for t in near
-        }
-        mean = Mean(frame(time), model.spectrum, 1 / job.factor, job.spacing, workers)
-        for other in near:
-            if other != time:
-                mean.add(frame(other), motion.find_shift(spectra[time], spectra[other], shape))
+        mean = Mean(frame(time, job), job.model.spectrum, 1 / job.factor, job.spacing, workers)
+        for other in range(max(time - TIME_REACH, 0), min(time + TIME_REACH + 1, count)):
+            ours, theirs = spectrum(time), spectrum(other)
+            if other != time and ours is not None and theirs is not None:
+                mean.add(frame(other, job), motion.find_shift(ours, theirs, shape))
         merged = mean.result()
         del mean
-        noise = job.noise_plane(given(time)[1])
-        yield _filter(plan, merged, own, noise, workers, span)
+        yield _filter(job.plan, merged, own, job.noise_plane(given(time)[1]), workers, span)
 
 
 def _filter(

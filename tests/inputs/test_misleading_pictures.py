@@ -45,12 +45,12 @@ def test_grey_stored_as_colour(entry):
     assert rms(result[..., 0] - scene(entry.shape)) < 1.05 * rms(alone - scene(entry.shape))
 
 
-def test_coloured_marks_on_grey_stay():
+@pytest.mark.parametrize("change", [np.nan, 30])
+def test_channels_that_differ_in_a_part_are_all_filtered_there(change):
     image = np.stack([noisy((90, 90))] * 3, axis=-1)
-    image[40, 10:30] = 255, 0, 0
+    image[5:17, 5:17, 0] += change
     result = denoise_bitonic(image, SIGMA, channel_axis=-1)
-    assert_array_equal(result[40, 10:30], image[40, 10:30])
-    assert rms(result[:38, :, 2] - scene((90, 90))[:38]) < SIGMA / 4
+    assert rms((result[..., 1] - scene((90, 90)))[5:17, 5:17]) < 0.8 * SIGMA
 
 
 def padded(shape, level):

@@ -89,3 +89,15 @@ def test_a_stored_array_is_read_once(entry, monkeypatch):
         with pytest.warns(UserWarning, match=f"loaded whole.*{advice}") as caught:
             entry(stored)
         assert [warning.filename.endswith("catalogue.py") for warning in caught] == [True]
+
+
+def test_names_in_xarray_mean_nothing_and_a_list_gets_one_unit():
+    image, sigma = noisy((44, 52)), np.full((44, 52), 8.0)
+    expected = skbitonic.denoise_bitonic(image, sigma)
+    named = [
+        xarray.DataArray(x, {"unit": 1}, ("y", "x"), attrs={"mask": True}) for x in (image, sigma)
+    ]
+    assert_array_equal(skbitonic.denoise_bitonic(*named), expected)
+    both = skbitonic.denoise_bitonic([image * u.Jy, 1000 * image * u.mJy], sigma, axes="NYX")
+    assert_allclose(both, [expected] * 2, atol=0.01)
+    assert_allclose(skbitonic.denoise_bitonic(image[None, None], sigma)[0, 0], expected, atol=8)

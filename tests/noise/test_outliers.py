@@ -105,3 +105,11 @@ def test_tiles_chunks_and_masks(monkeypatch):
     assert_array_equal(denoise_bitonic(lazy, outliers="remove").compute(), whole)
     monkeypatch.setattr(tiles, "TILE_VALUES", 1)
     assert_array_equal(denoise_bitonic(masked, outliers="remove"), whole)
+
+
+@pytest.mark.parametrize("height", [8, 100])
+@pytest.mark.parametrize("shape", [(200, 40), (200, 40, 1)])
+def test_a_thin_line_in_noise_gets_no_gaps(height, shape):
+    image = noisy(np.where(np.arange(40) == 20, height, 0) * np.ones((200, 1)), 1)
+    result = denoise_bitonic(image.reshape(shape), 1, outliers="remove")
+    assert result[:, 20].min() > height / 2

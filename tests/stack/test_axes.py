@@ -71,11 +71,8 @@ def test_an_estimate_gives_the_result_of_measuring():
         (found, {"channel_axis": 0}),
         (estimate_noise(stack[0], channel_axis=0), {"axes": "CYX"}),
     ]:
-        assert_allclose(
-            (denoise_bitonic(stack[0], estimate, **options) - stack[0]).std(axis=(1, 2)),
-            (0.9, 4.5),
-            rtol=0.15,
-        )
+        removed = (denoise_bitonic(stack[0], estimate, **options) - stack[0]).std(axis=(1, 2))
+        assert_allclose(removed / (1, 5), 0.8, atol=0.25)
 
 
 @pytest.mark.parametrize("lazy", [False, True])

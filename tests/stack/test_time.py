@@ -162,3 +162,37 @@ def test_a_shift_is_found_and_undone(shift):
     back = motion.moved(other, np.array(shift, float))
     assert np.count_nonzero(np.isnan(back)) == 128**2 - np.prod(128 - np.ceil(np.abs(shift)))
     assert_allclose(back[:, 16:-16, 16:-16], own[:, 16:-16, 16:-16], atol=0.3)
+
+
+@pytest.mark.parametrize("light", [[100, 100, 100, 100, 1000], np.geomspace(400, 50, 6)])
+def test_frames_with_more_photons_than_the_typical_one(light):
+    clean = np.multiply.outer(light, 0.8 + 0.2 * STILL)
+    counts = np.random.default_rng(0).poisson(clean).astype(float)
+    assert gain(clean, counts, np.argmax(light), sigma=None) > -0.1
+
+
+@pytest.mark.parametrize("change", ["dark channel", "grey", "blank"])
+def test_frames_unlike_most_are_filtered_too(change):
+    clean = np.array([data.astronaut()[60:108, 170:218] / 255] * 12)
+    frames = noisy(clean)
+    if change == "grey":
+        frames[:-1] = frames[:-1, ..., :1]
+    else:
+        frames[:-1, ..., 2 if change == "dark channel" else slice(None)] = 0
+    assert rms((denoise_bitonic(frames, axes="TYXS") - clean)[-1, ..., 2]) < SIGMA / 2
+
+
+def test_padding_and_a_gap_in_the_map_of_one_frame():
+    frames, sigma = noisy([STILL[:64, :64]] * 5), np.full((5, 64, 64), SIGMA)
+    frames[4, :, :16] = 0
+    frames[1, 3, 3] = sigma[1, 3, 3] = np.nan
+    result = denoise_bitonic(frames, sigma, axes="TYX")
+    assert not result[4, :, :16].any()
+    assert np.count_nonzero(np.isnan(result)) == 1
+
+
+def test_wide_integers_are_judged_on_all_frames():
+    counts = np.random.default_rng(0).poisson(50, (3, 32, 32))
+    counts[0] = 0
+    with pytest.warns(UserWarning, match="preserve_range"):
+        denoise_bitonic(counts, axes="TYX")
