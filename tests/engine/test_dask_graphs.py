@@ -60,11 +60,12 @@ def test_a_source_chunk_is_made_three_times_at_most(source):
 
 
 def test_a_mask_and_its_transpose_computed_together():
-    valid = np.random.default_rng(0).random(IMAGE.shape) > 0.3
+    valid = np.ones(IMAGE.shape, bool)
+    valid[0, 5:8] = False  # too little to change the plan, which is hashed as well
     image = da.from_array(IMAGE)
-    results = dask.compute(*(denoise_bitonic(image, 1, mask=x) for x in (valid, valid.T)))
+    results = dask.compute(*(denoise_bitonic(image, 1, noise="white", mask=x) for x in (valid, valid.T)))
     for result, mask in zip(results, (valid, valid.T), strict=True):
-        assert_array_equal(result, denoise_bitonic(IMAGE, 1, mask=mask))
+        assert_array_equal(result, denoise_bitonic(IMAGE, 1, noise="white", mask=mask))
 
 
 @pytest.mark.parametrize("function", [*LAZY_FILTERS, skbitonic.morphology.occo])

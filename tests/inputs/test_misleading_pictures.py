@@ -22,7 +22,9 @@ def test_integers_stay_within_their_dtype(entry, dtype):
 
 
 def test_a_photograph_stays_below_white():
-    assert denoise_bitonic(data.coffee()[:256, 100:356], channel_axis=-1).max() == 1
+    photo = data.coffee()[:256, 100:356]
+    for sigma in None, 5:
+        assert denoise_bitonic(photo, sigma, noise="white", channel_axis=-1).max() == 1
 
 
 @for_each(DENOISERS)
