@@ -98,7 +98,7 @@ class Entry:
     def assert_alike(self, actual, expected, ties=False):
         """Equal at every pixel, but for the rounding of the arithmetic.
 
-        With `ties`, the inputs were rounded differently, which may tip a few choices of footprint.
+        With `ties`, the inputs were rounded differently, which may tip a footprint or an outlier.
         """
         assert actual.shape == expected.shape
         if self.power is not None:
@@ -106,6 +106,9 @@ class Entry:
         elif ties and self.takes("footprints"):
             np.testing.assert_allclose(actual, expected, rtol=0, atol=SIGMA)
             assert np.mean(np.abs(actual - expected) > 1e-3) < 0.01
+        elif ties and "outliers" in self.settings:
+            np.testing.assert_allclose(actual, expected, rtol=0, atol=SIGMA / 2)
+            assert rms(actual - expected) < 0.02 * SIGMA
         elif self.exact or self.selects or self.function is skbitonic.denoise_adaptive_median:
             np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-3)
         else:

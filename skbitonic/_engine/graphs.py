@@ -34,8 +34,7 @@ def from_tasks(
 ) -> Lazy:
     """The array whose chunks have the keys (name, *index) in `tasks`, which read the `sources`."""
     graph = HighLevelGraph.merge(*map(graph_of, sources))
-    needed = {key[0] for source in sources for key in chunk_keys(source).values()}  # type: ignore[index]
-    needed = needed if needed <= set(graph.layers) else set(graph.layers)
+    needed = set(graph.layers)  # `in_turn` reads from any of them, so none may be fused away
     graph = HighLevelGraph({**graph.layers, name: tasks}, {**graph.dependencies, name: needed})
     meta = np.empty((0,) * len(chunks), dtype)
     if da.Array is da.core.Array:
@@ -72,7 +71,9 @@ def in_turn(array: Lazy, after: Lazy | None = None) -> Lazy:
                 continue
             needs, label = dask.core.get_dependencies(graph, key) - {key}, dask.utils.key_split(key)
             found[key] = needs, gate
-            if (needs or dask.core.istask(graph[key])) and not any(x in label for x in _SHUFFLES):
+            if (needs or dask.core.istask(graph[key])) and not any(
+                x in str(key) for x in _SHUFFLES
+            ):
                 renamed[key] = (f"{label}-{name}", len(renamed))
                 waiting += sorted(needs, key=str)
     for key, new in renamed.items():

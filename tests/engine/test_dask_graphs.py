@@ -14,7 +14,7 @@ from scenes import scene
 
 import skbitonic
 from skbitonic import denoise_bitonic
-from skbitonic._engine import chunks, lazy
+from skbitonic._engine import chunks, graphs, lazy
 
 IMAGE = scene((320, 320))[1][0].astype(np.float32)
 LAZY_FILTERS = [
@@ -63,7 +63,9 @@ def test_a_mask_and_its_transpose_computed_together():
     valid = np.ones(IMAGE.shape, bool)
     valid[0, 5:8] = False  # too little to change the plan, which is hashed as well
     image = da.from_array(IMAGE)
-    results = dask.compute(*(denoise_bitonic(image, 1, noise="white", mask=x) for x in (valid, valid.T)))
+    results = dask.compute(
+        *(denoise_bitonic(image, 1, noise="white", mask=x) for x in (valid, valid.T))
+    )
     for result, mask in zip(results, (valid, valid.T), strict=True):
         assert_array_equal(result, denoise_bitonic(IMAGE, 1, noise="white", mask=mask))
 
@@ -135,3 +137,10 @@ def test_query_planning(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+
+
+def test_the_tasks_of_a_shuffle_are_shared():
+    image = da.from_array(IMAGE, (40, 320)).rechunk((320, 40), method="p2p")
+    own = set(dict(graphs.graph_of(image)))
+    added = set(dict(graphs.graph_of(graphs.in_turn(image)))) - own
+    assert {dask.utils.key_split(key) for key in added} == {"turn", "gate-turn"}
