@@ -29,7 +29,7 @@ from skbitonic._noise.mosaic import (
 )
 from skbitonic._noise.sigma import Sigma, Told, check_sigma, check_stack_sigma, check_strength
 from skbitonic._refine.constants import FITTED
-from skbitonic._stack.driver import fill, output_for
+from skbitonic._stack.driver import fill
 
 __all__ = ["denoise_bayer"]
 
@@ -163,10 +163,8 @@ def _denoise_stack(
     progress: Progress,
 ) -> Array:
     sites = split_stack(stack, "mosaic")
-    tolds, output = (
-        list(map(_for_cells, check_stack_sigma(sigma, sites))),
-        output_for(sites, preserve_range),
-    )
+    tolds = list(map(_for_cells, check_stack_sigma(sigma, sites)))
+    output = Output.of(sites.whole, preserve_range)
     planes, result = (
         np.empty(shape, output.dtype) for shape in (sites.pixels.shape, stack.layout.lengths)
     )

@@ -18,7 +18,7 @@ from skbitonic._core.workers import check_workers
 from skbitonic._engine.output import Output
 from skbitonic._noise.model import check_range
 from skbitonic._noise.sigma import Sigma, check_sigma, check_stack_sigma, check_strength
-from skbitonic._stack.driver import denoise_stack, output_for
+from skbitonic._stack.driver import denoise_stack
 
 __all__ = ["denoise_bitonic"]
 
@@ -149,7 +149,7 @@ def denoise_bitonic(
         sizes = stack.layout.spatial(check_spacing(spacing, 2 + ("Z" in stack.layout.letters)))
         settings = check_settings(len(sizes), radius, levels, percentile, refine, sizes, outliers)
         tolds, threads = check_stack_sigma(sigma, stack), check_workers(workers, stack.whole.lazy)
-        planner, output = BitonicPlanner(settings, *choices), output_for(stack, preserve_range)
+        planner, output = BitonicPlanner(settings, *choices), Output.of(stack.whole, preserve_range)
         with reporting(progress) as report:
             return denoise_stack(stack, tolds, planner, output, threads, report)
 

@@ -30,11 +30,21 @@ def graph_of(array: Lazy) -> HighLevelGraph:
 
 
 def from_tasks(
-    name: str, tasks: Graph, sources: list[Lazy], chunks: tuple[Any, ...], dtype: DTypeLike
+    name: str,
+    tasks: Graph,
+    sources: list[Lazy],
+    chunks: tuple[Any, ...],
+    dtype: DTypeLike,
+    *,
+    any_layer: bool = False,
 ) -> Lazy:
-    """The array whose chunks have the keys (name, *index) in `tasks`, which read the `sources`."""
+    """The array whose chunks have the keys (name, *index) in `tasks`, which read the `sources`.
+
+    Tasks that may read from `any_layer` of those keep dask from fusing them.
+    """
     graph = HighLevelGraph.merge(*map(graph_of, sources))
-    needed = set(graph.layers)  # `in_turn` reads from any of them, so none may be fused away
+    last = {next(iter(chunk_keys(x).values()))[0] for x in sources}  # type: ignore[index]
+    needed = last if last <= set(graph.layers) and not any_layer else set(graph.layers)
     graph = HighLevelGraph({**graph.layers, name: tasks}, {**graph.dependencies, name: needed})
     meta = np.empty((0,) * len(chunks), dtype)
     if da.Array is da.core.Array:
@@ -81,9 +91,8 @@ def in_turn(array: Lazy, after: Lazy | None = None) -> Lazy:
         task = _relinked(graph[key], new, links)
         tasks[new] = task if links else (_last, found[key][1], task)
     tasks |= {(name, *index): (_last, renamed.get(key, key)) for index, key in keys.items()}
-    return from_tasks(
-        name, tasks, [array] if after is None else [array, after], array.chunks, array.dtype
-    )
+    sources = [array] if after is None else [array, after]
+    return from_tasks(name, tasks, sources, array.chunks, array.dtype, any_layer=True)
 
 
 def _relinked(task: Any, key: Hashable, links: dict[Hashable, Hashable]) -> Any:

@@ -2,9 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from skbitonic._core.image import Image
 from skbitonic._core.progress import Progress
@@ -12,6 +9,7 @@ from skbitonic._core.types import Array, Shape
 from skbitonic._engine.levels import Run
 from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Plan
+from skbitonic._engine.scaling import float_dtype
 from skbitonic._engine.tiles import map_tiles
 
 
@@ -24,19 +22,14 @@ def unfiltered(image: Image, output: Output) -> Array:
     return image.to_caller(output.convert(image.channels))
 
 
-def real_dtype(pixels: Array) -> np.dtype[Any]:
-    """The smallest float that the kernels read and that holds these pixels."""
-    return np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)
-
-
 def change(
     image: Image, stage: Callable[..., Array], reach: Shape, noise: Array | None, workers: int
 ) -> Array:
-    """New channels of `real_dtype`, from `stage(pixels, valid, noise, workers)`."""
+    """New channels of `float_dtype`, from `stage(pixels, valid, noise, workers)`."""
     if image.lazy:
         from skbitonic._engine import lazy
 
-        return lazy.change(image, stage, reach, real_dtype(image.channels), noise, workers)
+        return lazy.change(image, stage, reach, float_dtype(image.channels), noise, workers)
     return map_tiles(partial(stage, workers=workers), [image.channels, image.valid, noise], reach)
 
 

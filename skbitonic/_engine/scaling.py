@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -157,4 +158,9 @@ def readable(block: Array) -> Array:
     """The block in a dtype and alignment that kernels read, copied only if need be."""
     if block.dtype in _KERNEL_DTYPES and block.flags.aligned:
         return block
-    return block.astype(np.float32 if np.can_cast(block.dtype, np.float32) else np.float64)
+    return block.astype(float_dtype(block))
+
+
+def float_dtype(pixels: Array) -> np.dtype[Any]:
+    """The smallest float that the kernels read and that holds these pixels."""
+    return np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)

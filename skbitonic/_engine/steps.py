@@ -139,8 +139,12 @@ def read(
 
 def load_noise(grid: Grid, noise: Array | None) -> Floats | None:
     """The plane of a noise map."""
-    # Stages divide by the deviation. Pixels where it is 0 get their own values back in `finish`.
-    return None if noise is None else grid.load(np.maximum(noise, 1e-3))
+    return None if noise is None else grid.load(above_zero(noise))
+
+
+def above_zero(noise: Array) -> Floats:
+    """Stages divide by the deviation. Pixels where it is 0 get their own values back at the end."""
+    return np.maximum(noise, np.float32(1e-3))
 
 
 def _merge(

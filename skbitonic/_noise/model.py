@@ -22,7 +22,7 @@ from skbitonic._noise.least import least_deviations
 from skbitonic._noise.limits import Values
 from skbitonic._noise.measure import Noise, by_intensity, measure
 from skbitonic._noise.plausible import check_repeats, check_scale
-from skbitonic._noise.sigma import Told, check_deviations
+from skbitonic._noise.sigma import Told
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
 from skbitonic._noise.study import NORMAL_PHOTONS
 
@@ -105,7 +105,7 @@ def model_noise(
     if noise is None:
         noise = measure(sample, mosaic)
     elif noise_map is not None:
-        sampled = check_deviations(take_sample(Image(noise_map, None)).channels)
+        sampled = take_sample(Image(noise_map, None)).channels
         sampled = sampled[sampled > 0] if sampled.any() else np.asarray(noise_map.max())
         unit = max(float(np.quantile(sampled, 0.05)), float(sampled.max()) / _MAP_RATIO)
         if unit == 0:

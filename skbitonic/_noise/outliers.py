@@ -12,9 +12,8 @@ from skbitonic._core.grid import Grid
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._engine.missing import fill, fill_reach
-from skbitonic._engine.pipeline import real_dtype
 from skbitonic._engine.sampling import Sample, take_sample
-from skbitonic._engine.scaling import Scaling
+from skbitonic._engine.scaling import Scaling, float_dtype
 from skbitonic._engine.steps import load_noise
 from skbitonic._noise import kernels
 from skbitonic._noise.limits import Values
@@ -91,7 +90,7 @@ class Repair:
         # In a single row or column, all four ways run along it.
         ways = _WAYS[[0, 1, 2, 3] if min(grid.shape[-2:]) > 2 else [np.argmin(grid.shape[-2:])] * 4]
         plane = load_noise(grid, noise) if self.mapped else None
-        pixels = pixels.astype(real_dtype(pixels))
+        pixels = pixels.astype(float_dtype(pixels))
         for _ in range(_ROUNDS):
             planes = grid.empty(len(self.scaling.channels))
             self.scaling.to_work(pixels, valid, workers, grid.view(planes))

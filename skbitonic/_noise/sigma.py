@@ -1,7 +1,7 @@
 """The `sigma` argument. Every function that has one reads it here."""
 
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from skbitonic._core.arguments import check_real
 from skbitonic._core.axes import Stack
 from skbitonic._core.foreign import is_lazy
 from skbitonic._core.image import Image, all_finite, check_array
-from skbitonic._core.types import Array
+from skbitonic._core.types import Array, Flags
 from skbitonic._noise.estimate import NoiseEstimate
 from skbitonic._noise.measure import Noise
 from skbitonic._noise.spectrum import dct_matrix
@@ -46,12 +46,8 @@ def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> Told:
     values = check_array("sigma", sigma, lazy=lazy, unit=image.unit)
     if image.spare_axes and values.ndim > 1 and _long(values.shape) == _long(image.shape):
         values = values.reshape(image.shape)
-    if not is_lazy(values):
-        if values.shape == image.shape and not image.lazy and not all_finite(values):
-            # A map made from the image itself has no values where that has none.
-            known = np.isfinite(image.channels) & (True if image.valid is None else image.valid)
-            values = np.where(known.any(axis=0), values, 0)
-        check_deviations(values)
+    fits = values.shape == image.shape and not image.lazy
+    values = _checked(values, image.channels if fits else None, image.valid, 0)
     if values.ndim == 0 or (values.shape == (count,) and image.shape != (count,)):
         return Told(Noise.white(np.broadcast_to(values, count).tolist()), plain=True)
     if values.shape == image.shape:
@@ -90,13 +86,21 @@ def check_stack_sigma(sigma: Sigma, stack: Stack) -> list[Told]:
         rows = values.reshape(shapes[len(values)]) if values.ndim else values
         return [Told(Noise.white(x), plain=True) for x in np.broadcast_to(rows, (stains, samples))]
     maps = stack.layout.fitting("sigma", values, channels=False)
-    if not lazy:
-        fits = maps.shape[-2:] == stack.pixels.shape[-2:]
-        if fits and not stack.whole.lazy and not all_finite(maps):  # as in `check_sigma`
-            known = np.isfinite(stack.pixels) & (True if stack.valid is None else stack.valid)
-            maps = np.where(known.any(axis=(0, 1), keepdims=True), maps, 0)
-        check_deviations(maps)
+    maps = _checked(maps, None if stack.whole.lazy else stack.pixels, stack.valid, (0, 1))
     return [Told(Noise.white([1.0] * samples), maps, plain=True)] * stains
+
+
+def _checked(values: Any, pixels: Array | None, valid: Flags | None, channels: Any) -> Array:
+    """`values` as deviations. A lazy map is checked as its chunks are made.
+
+    A map made from the `pixels` themselves has no values where all their `channels` have none.
+    """
+    if is_lazy(values):
+        return values.map_blocks(check_deviations, dtype=values.dtype)
+    if pixels is not None and not all_finite(values):
+        known = np.isfinite(pixels) & (True if valid is None else valid)
+        values = np.where(known.any(axis=channels, keepdims=values.ndim == known.ndim), values, 0)
+    return check_deviations(values)
 
 
 def check_one_sigma(sigma: float | NoiseEstimate) -> float:

@@ -15,11 +15,6 @@ from skbitonic._stack.series import denoise_frames
 from skbitonic._stack.series_plan import SeriesPlan, Traits
 
 
-def output_for(stack: Stack, preserve_range: bool) -> Output:
-    """The form of each frame's result."""
-    return Output.of(stack.whole, preserve_range)
-
-
 def plan_series(
     stack: Stack, places: list[Shape], tolds: list[Told], planner: Planner, output: Output
 ) -> list[SeriesPlan]:

@@ -38,10 +38,10 @@ def denoise_stack(
     lead = pixels.shape[2 : -stack.layout.ndim]
     if math.prod(lead[:-1]) > 1 and lead[-1] == 1 and _frame_values(stack) <= _TASK_VALUES:
         # Planning reads most of a small image, so for many of them it is left to the tasks.
-        parts = [
-            _in_tasks(stack, (c,), _Unrelated(stack.layout, told, planner, output, workers), told)
-            for c, told in enumerate(tolds)
-        ]
+        parts = []
+        for c, told in enumerate(tolds):
+            task = _Unrelated(stack.layout, replace(told, map=None), planner, output, workers)
+            parts.append(_in_tasks(stack, (c,), task, told))
         result = da.stack(parts)
     else:
         places = stack.places()
@@ -63,7 +63,7 @@ def _frame_values(stack: Stack) -> int:
 def _series(stack: Stack, place: Shape, plan: SeriesPlan, told: Told, workers: int) -> Lazy:
     """(S, T, *shape). A single frame is filtered chunk by chunk, however large it is."""
     if stack.layout.length("T") > 1:
-        return _in_tasks(stack, place, _Frames(plan, plan.job.output, workers), told)
+        return _in_tasks(stack, place, _Frames(plan, workers), told)
     noise = pick(told.map, (*place, 0))
     return plan.job.run(stack.frame(place, 0), noise, workers, Progress())[:, np.newaxis]
 
@@ -87,8 +87,11 @@ class _Frames:
     """Some frames of one series."""
 
     plan: SeriesPlan
-    output: Output
     workers: int
+
+    @property
+    def output(self) -> Output:
+        return self.plan.job.output
 
     def __call__(self, inner: Region, pixels: Array, valid: Flags | None, maps: Any) -> Array:
         wanted, workers = range(inner[0].start, inner[0].stop), check_workers(self.workers)
@@ -98,14 +101,15 @@ class _Frames:
         return np.stack(list(frames), axis=1)
 
 
+@dataclass(frozen=True)
 class _Unrelated:
     """Some images of one channel along C, each planned for by itself."""
 
-    def __init__(
-        self, layout: Layout, told: Told, planner: Planner, output: Output, workers: int
-    ) -> None:
-        self.layout, self.planner, self.output, self.workers = layout, planner, output, workers
-        self.told = replace(told, map=None)
+    layout: Layout
+    told: Told  # without its map
+    planner: Planner
+    output: Output
+    workers: int
 
     def __call__(self, inner: Region, pixels: Array, valid: Flags | None, maps: Any) -> Array:
         pixels, valid = unmasked(pixels, valid)

@@ -62,7 +62,7 @@ def denoise_frames(
         image, noise = prepared(time)[1], job.noise_plane(given(time)[1])
         values = job.plan.scaling.to_work(image.channels, image.valid, workers)
         job.plan.spared.hide(values, image.channels, image.valid, job.plan.scaling.channels)
-        return Frame(values, None if noise is None else np.maximum(noise, np.float32(1e-3)))
+        return Frame(values, None if noise is None else steps.above_zero(noise))
 
     @recent
     def spectrum(time: int) -> Array | None:

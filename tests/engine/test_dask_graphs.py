@@ -8,7 +8,6 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 from scenes import scene
 
@@ -95,21 +94,9 @@ def test_the_scheduler_of_processes(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-def test_a_shuffled_source_on_a_cluster(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with (
-        dask.config.set({"temporary-directory": str(tmp_path)}),
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster),
-    ):
-        image = da.from_array(IMAGE, (40, 320)).rechunk((320, 40), method="p2p") + 1
-        result = denoise_bitonic(image).compute()
+def test_a_shuffled_source_on_a_cluster(cluster):
+    image = da.from_array(IMAGE, (40, 320)).rechunk((320, 40), method="p2p") + 1
+    result = denoise_bitonic(image).compute()
     assert_array_equal(result, denoise_bitonic(IMAGE + 1))
 
 
@@ -144,3 +131,14 @@ def test_the_tasks_of_a_shuffle_are_shared():
     own = set(dict(graphs.graph_of(image)))
     added = set(dict(graphs.graph_of(graphs.in_turn(image)))) - own
     assert {dask.utils.key_split(key) for key in added} == {"turn", "gate-turn"}
+
+
+@pytest.mark.parametrize("wrong", [-1, np.nan])
+@pytest.mark.parametrize("axes", ["TYX", "NYX", None])
+def test_every_chunk_of_a_lazy_sigma_is_checked(axes, wrong):
+    image = np.array([IMAGE[:40, :40]] * 12) if axes else np.tile(IMAGE, (4, 4))
+    sigma = np.ones(image.shape)
+    sigma[(1, 5, 5) if axes else (100, 100)] = wrong  # outside the sample
+    image, sigma = (da.from_array(x, (2, 40, 40) if axes else 640) for x in (image, sigma))
+    with pytest.raises(ValueError, match="sigma must be finite and at least 0"):
+        denoise_bitonic(image, sigma, axes=axes).compute()

@@ -2,13 +2,11 @@
 
 import tracemalloc
 
-import dask
 import dask.array as da
 import numpy as np
 import pytest
 import zarr
 from dask.callbacks import Callback
-from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -200,25 +198,13 @@ def test_tasks_do_not_oversubscribe(monkeypatch, workers, expected):
 
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-def test_zarr_to_zarr_on_a_cluster(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)  # the workers must not import the checkout's source folder
+def test_zarr_to_zarr_on_a_cluster(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(lazy, "HELD_VALUES", 0)
     image = scene((500, 420))[1][0].astype(np.float32)
     source, target = str(tmp_path / "noisy.zarr"), str(tmp_path / "clean.zarr")
     da.from_array(image, 128).to_zarr(source)
-    with (
-        dask.config.set({"temporary-directory": str(tmp_path)}),
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster),
-    ):
-        denoise_bitonic(da.from_zarr(source)).to_zarr(target)
-        persisted = denoise_bitonic(da.from_zarr(source).persist()).compute()
+    denoise_bitonic(da.from_zarr(source)).to_zarr(target)
+    persisted = denoise_bitonic(da.from_zarr(source).persist()).compute()
     assert_array_equal(zarr.open(target, mode="r")[...], denoise_bitonic(image))
     assert_array_equal(persisted, denoise_bitonic(image))
 

@@ -12,7 +12,8 @@ from skimage import data
 
 from skbitonic import denoise_bitonic
 from skbitonic._noise import model
-from skbitonic._stack import motion
+from skbitonic._noise.spectrum import Spectrum
+from skbitonic._stack import merge, motion
 
 CAMERA = data.camera() / 255
 PART = np.s_[100:228, 180:308]
@@ -196,3 +197,17 @@ def test_wide_integers_are_judged_on_all_frames():
     counts[0] = 0
     with pytest.warns(UserWarning, match="preserve_range"):
         denoise_bitonic(counts, axes="TYX")
+
+
+@pytest.mark.parametrize("deviations", [(1, 1, 1, 1), (1, 2, 0.5, 3), (2, 1)])
+def test_the_mean_of_still_frames_is_weighted_by_their_variances(deviations):
+    levels = np.multiply.outer(deviations, np.ones((1, 128, 128))).astype(np.float32)
+    values = (STILL / SIGMA + levels * noisy(0 * levels, 1)).astype(np.float32)
+    own, *others = map(merge.Frame, values, levels)
+    mean = merge.Mean(own, Spectrum(np.ones((1, 1))), 1, (1.0, 1.0), 1)
+    for other in others:
+        mean.add(other, np.zeros(2))
+    found, least = mean.result(), np.sum(np.power(deviations, -2.0)) ** -0.5
+    assert np.median(np.abs(found.values - np.average(values, 0, levels**-2))) < 0.05 * least
+    assert np.median(found.noise) == pytest.approx(least, rel=0.01)
+    assert rms((found.values - STILL / SIGMA) / found.noise) == pytest.approx(1, abs=0.05)
