@@ -104,8 +104,28 @@ def volume():
         print(f"{name:15} {quality:.2f} dB  {seconds[name][0]:5.2f} s  {ratio:.1f}x nl_means")
 
 
+def large_volume():
+    """A float32 volume of 256 x 384 x 384 against a cube of 128, which is one tile."""
+    clean = ndimage.gaussian_filter(data.binary_blobs(128, 0.15, 3, rng=0).astype(np.float32), 1.5)
+    small = with_noise(clean, 0.25).astype(np.float32)
+    large = np.tile(small, (2, 3, 3))
+
+    def seconds_per_voxel(volume):
+        start = time.perf_counter()
+        denoise_bitonic(volume, 0.25)
+        return (time.perf_counter() - start) / volume.size
+
+    before = [seconds_per_voxel(small) for _ in range(3)][1:]
+    with resident_bytes() as sizes:
+        each = seconds_per_voxel(large)
+    ratio = each / np.mean([*before, *(seconds_per_voxel(small) for _ in range(2))])
+    print(f"{each * large.size:.0f} s; time per voxel {ratio:.2f}x that of one tile")
+    beside = max(sizes) - sizes[0] - 2 * large.nbytes
+    print(f"peak memory beside the input, the draft and the result: {beside / 1e6:.0f} MB")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (megapixels, zarr, chunks, volume)}
+    parts = {part.__name__: part for part in (megapixels, zarr, chunks, volume, large_volume)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

@@ -27,7 +27,7 @@ def compare(label, ours, peer_name, peer, repeats):
     seconds = paired_seconds({"ours": ours, "peer": peer}, repeats)
     mine, theirs = (1e3 * np.median(seconds[name]) for name in ("ours", "peer"))
     ratio = speedup(seconds, "ours", "peer")
-    print(f"{label:28} {mine:7.2f} ms   {peer_name} {theirs:7.1f} ms   {ratio:5.1f}x", flush=True)
+    print(f"{label:28} {mine:7.2f} ms   {peer_name} {theirs:7.1f} ms   {ratio:5.2f}x", flush=True)
 
 
 def discs():
@@ -49,13 +49,23 @@ def discs():
 def squares():
     """uint8 median over a square, 1024 x 1024, default workers."""
     image = photograph(1024, "uint8")
-    sides = (3, 5, 7, 9, 15, 31, 51, 101, 151, 201)
+    sides = (7, 9, 15, 31, 51, 101, 151, 201)
     calls = {side: partial(median_filter, image, side, mode="nearest") for side in sides}
     for side, ours in calls.items():
         compare(f"window {side}", ours, "OpenCV", partial(cv2.medianBlur, image, side), repeats=7)
     seconds = paired_seconds({side: calls[side] for side in sides if side >= 15}, 21)
     times = [np.median(runs) for runs in seconds.values()]
     print(f"slowest over fastest from 15 to 201: {max(times) / min(times):.2f}")
+
+
+def small():
+    """3 x 3 and 5 x 5 medians, 2048 x 2048, default workers."""
+    for dtype in ("uint8", "uint16", "float32"):
+        image = photograph(2048, dtype)
+        for side in 3, 5:
+            ours, peer = partial(median_filter, mode="nearest"), cv2.medianBlur
+            calls = partial(ours, image, side), "OpenCV", partial(peer, image, side)
+            compare(f"{dtype}, window {side}", *calls, repeats=41)
 
 
 def others():
@@ -87,14 +97,14 @@ def costs():
                 cost = method.cost(window, side**2 // 2, image.dtype)
                 if math.isfinite(cost):
                     with mock.patch.object(methods, "METHODS", [method]):
-                        call = partial(median_filter, image, side, workers=1)
+                        call = partial(median_filter, image, side, origin=1, workers=1)
                         seconds = paired_seconds({"": call}, 3)[""].min()
                     line += f"   {method.__name__} {1e9 * seconds / image.size:.1f} ({cost:.1f})"
             print(line)
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (discs, squares, others, costs)}
+    tables = {table.__name__: table for table in (discs, squares, small, others, costs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     table = tables[parser.parse_args().table]

@@ -14,15 +14,21 @@ from photographs import nl_means, with_noise
 from skimage import data
 from timing import paired_seconds, speedup
 
-from skbitonic import _simd, denoise_bitonic
+from skbitonic import (
+    _simd,
+    denoise_anisotropic,
+    denoise_bitonic,
+    denoise_bitonic_varying,
+    morphology,
+)
 
 CLEAN = data.astronaut() / 255
 NOISY = with_noise(CLEAN, 0.1)
 denoise = partial(denoise_bitonic, channel_axis=-1)
 
 
-def on_baseline():
-    with mock.patch.object(_simd, "instruction_set", "baseline"):
+def on_build(instructions):
+    with mock.patch.object(_simd, "instruction_set", instructions):
         denoise(NOISY, 0.1)
 
 
@@ -33,7 +39,7 @@ def calls():
         "default": partial(denoise, NOISY, 0.1),
         "one worker": partial(denoise, NOISY, 0.1, workers=1),
         "sigma estimated": partial(denoise, NOISY),
-        "baseline build": on_baseline,
+        **{f"{name} build": partial(on_build, name) for name in _simd.INSTRUCTION_SETS[1:]},
         "refine=0": partial(denoise, NOISY, 0.1, refine=0),
         "refine=2": partial(denoise, NOISY, 0.1, refine=2),
     }
@@ -41,18 +47,33 @@ def calls():
     for name, times in seconds.items():
         ratio = speedup(seconds, name, "nl_means")
         print(f"{name:22} {1e3 * np.median(times):6.0f} ms  {ratio:5.2f}x nl_means")
-    for fast, slow in [
-        ("default", "baseline build"),
-        ("default", "sigma estimated"),
-    ]:
-        print(f"{fast} is {speedup(seconds, fast, slow):.2f}x as fast as {slow}")
+    for slow in (name for name in runs if name.endswith(("build", "estimated"))):
+        print(f"default is {speedup(seconds, 'default', slow):.2f}x as fast as {slow}")
 
 
 def workers():
     """Two workers against one."""
-    for refine in (1, 0):
-        runs = {n: partial(denoise, NOISY, 0.1, refine=refine, workers=n) for n in (1, 2)}
-        print(f"refine={refine}: {speedup(paired_seconds(runs, 25), 2, 1):.2f}x")
+    runs = {n: partial(denoise, NOISY, 0.1, workers=n) for n in (1, 2)}
+    print(f"{speedup(paired_seconds(runs, 25), 2, 1):.2f}x")
+
+
+def busy():
+    """The default against one worker on 200 x 200, while another process keeps a core busy."""
+    crop = NOISY[:200, :200].copy()
+    filters = {
+        "denoise_bitonic": partial(denoise, crop, 0.1),
+        "denoise_bitonic_varying": partial(denoise_bitonic_varying, crop, channel_axis=-1),
+        "denoise_anisotropic": partial(denoise_anisotropic, crop, channel_axis=-1),
+        "bilateral_opening": partial(morphology.bilateral_opening, crop[..., 0], 7, 0.2),
+        "median_filter": partial(morphology.median_filter, crop[..., 0], 9),
+    }
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as other:
+        try:
+            for name, call in filters.items():
+                runs = {n: lambda n=n, f=call: [f(workers=n) for _ in range(3)] for n in (1, None)}
+                print(f"{name:24} {speedup(paired_seconds(runs, 9), 1, None):.2f} of the time")
+        finally:
+            other.kill()
 
 
 def dtypes():
@@ -78,15 +99,16 @@ def opencv():
 
 
 def small():
-    """The fixed cost of a call."""
+    """The fixed cost of a call, with one worker."""
     crop = NOISY[100:164, 200:264].copy()
     runs = {
-        "large": partial(denoise, NOISY, 0.1),
-        "small": lambda: [denoise(crop, 0.1) for _ in range(20)],
+        "large": partial(denoise, NOISY, 0.1, workers=1),
+        "small": lambda: [denoise(crop, 0.1, workers=1) for _ in range(20)],
     }
     seconds = paired_seconds(runs, 11)
     each, share = 1e3 * np.median(seconds["small"]) / 20, 1e3 * np.median(seconds["large"]) / 64
     print(f"64 x 64: {each:.2f} ms; at the large image's rate {share:.2f} ms")
+    print(f"time per pixel: {64 / 20 / speedup(seconds, 'small', 'large'):.2f}x")
 
 
 def imports():
@@ -128,7 +150,8 @@ def stages():
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (calls, workers, dtypes, opencv, small, imports, stages)
+        part.__name__: part
+        for part in (calls, workers, busy, dtypes, opencv, small, imports, stages)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")

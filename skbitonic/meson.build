@@ -8,6 +8,11 @@ instruction_sets = {'baseline': []}
 if has_avx2
   instruction_sets += {'avx2': ['-mavx2', '-mfma', '-mbmi', '-mbmi2', '-mpopcnt']}
 endif
+# Only the folders that take most of denoise_bitonic's time get a third build.
+avx512 = {}
+if has_avx2
+  avx512 = {'avx512': instruction_sets['avx2'] + ['-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl']}
+endif
 
 directives = [
   'boundscheck=' + get_option('boundscheck').to_string('True', 'False'),
@@ -27,6 +32,7 @@ c_args = cc.get_supported_arguments(
   # On Skylake and its heirs, a loop's speed otherwise changes by 15% with where its jump falls.
   '-Wa,-mbranches-within-32B-boundaries',
   '-Wno-psabi',
+  '-Wno-uninitialized',  # Cython copies a loop's variable into each thread before it is set
   '-Wno-unused-function',  # of Cython's helpers, and of the pairs of fused types that never occur
 ) + [
   # Helpers called with a constant count must be specialised for it to stay in registers.
@@ -50,7 +56,7 @@ py.extension_module(
     '-DSKBITONIC_HAS_AVX2=@0@'.format(has_avx2.to_int()),
   ],
   override_options: ['optimization=1'],
-  dependencies: openmp,
+  dependencies: [openmp, dependency('threads')],
   install: true,
   subdir: 'skbitonic/_simd',
 )
@@ -59,10 +65,10 @@ py.extension_module(
 foreach name : [
   'bilateral',
   'varying',
+  'refine',
   'bitonic',
   'rank',
   'structure',
-  'refine',
   'engine',
   'noise',
   'core',
@@ -73,7 +79,7 @@ foreach name : [
     depfile: f'@name@.c.dep',
     command: translate,
   )
-  foreach instructions, flags : instruction_sets
+  foreach instructions, flags : instruction_sets + (name in ['bitonic', 'structure', 'refine', 'core'] ? avx512 : {})
     py.extension_module(
       f'@name@_@instructions@',
       translated,

@@ -31,7 +31,15 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run tests marked slow")
 
 
+def repeats_avx2(item):
+    """Whether it would test a folder that has no AVX-512 build with that of AVX2 again."""
+    asked = getattr(getattr(item, "callspec", None), "params", {}).get("instruction_set")
+    folder = item.path.parent.name
+    return asked == "avx512" and folder in ("bilateral", "mic", "noise", "rank", "varying")
+
+
 def pytest_collection_modifyitems(config, items):
+    items[:] = [item for item in items if not repeats_avx2(item)]
     for item in items:  # a shape that Hypothesis draws may happen to be that of a colour image
         if is_hypothesis_test(getattr(item, "function", None)):
             item.add_marker(pytest.mark.filterwarnings("ignore:.* is filtered as a volume"))

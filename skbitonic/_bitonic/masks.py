@@ -103,24 +103,26 @@ class AdaptiveMasks:
         reverse: bool = False,
         origins: Codes | None = None,
         step: float | None = None,
+        beyond: tuple[Shape, ...] = (),
     ) -> Array:
         """One plane per job (plane of `codes`, plane of `origins`, count from the top?).
 
         Without `origins` the codes are ranked as they are. With a `step`, the result is its
-        difference from the origin in working units.
+        difference from the origin in working units. It is filled to `beyond` the wanted pixels.
         """
         steps, rank_of_count = _window(self.radii, self.rounded, percentile)
         out = self.grid.empty(len(jobs), np.int16 if step is None else np.float32)
-        for batch in self.grid.batches(len(steps) * (len(jobs) + 1)):
+        table, offsets = np.array(jobs, np.intp), self.grid.offsets(steps)
+        for batch in self.grid.near(*beyond).batches(len(steps) * (len(jobs) + 1)):
             kernels.rank_over_masks(
                 codes,
                 origins,
-                np.array(jobs, np.intp),
+                table,
                 reverse,
                 self.guides,
                 self.channels,
                 self.bounds,
-                self.grid.offsets(steps),
+                offsets,
                 rank_of_count,
                 step or 0.0,
                 out,
@@ -151,7 +153,10 @@ def find_masks(
     guides = grid.empty(2)
     grey = channel_mean(grid, image, guides[:1])
     normals = find_normals(grid, grey, rule.gaussian, ALPHA)
-    smooth_along(grid, grey, normals, rule.gaussian, out=guides[1:], absent=absent)
+    ranked = rule.gaussian.radii, rule.radii  # how far beyond the wanted pixels masks are used
+    smooth_along(
+        grid.near(*ranked, rule.radii), grey, normals, rule.gaussian, out=guides[1:], absent=absent
+    )
     if absent is not None:
         np.copyto(grid.view(grey), np.nan, where=absent)
     grid.extend(grey, np.nan)
@@ -159,16 +164,16 @@ def find_masks(
     test_channels = rule.test_channels and len(image) > 1
     bounds = grid.empty(3 if test_channels else 2)
     offsets = grid.offsets(_window(rule.radii, rule.rounded, 0)[0]) if rule.adapt else None
-    for batch in grid.batches(2 if offsets is None else len(offsets) // 4 + 2):
+    for batch in grid.near(*ranked).batches(2 if offsets is None else len(offsets) // 4 + 2):
         kernels.mask_bounds(guides, offsets, rule.constants(len(image)), noise, bounds, *batch)
     channels = image if test_channels else None
     return AdaptiveMasks(grid, rule.radii, rule.rounded, guides, bounds, channels), normals
 
 
 def opening_and_closing_errors(
-    masks: AdaptiveMasks, image: Floats, threshold: float, percentile: float
+    masks: AdaptiveMasks, image: Floats, threshold: float, percentile: float, *beyond: Shape
 ) -> Floats:
-    """Opening - image for each channel, then closing - image."""
+    """Opening - image for each channel, then closing - image, to `beyond` the wanted pixels."""
     grid, count = masks.grid, len(image)
     step = threshold / _CODES_PER_THRESHOLD
     codes = grid.empty(count, np.int16)
@@ -176,8 +181,10 @@ def opening_and_closing_errors(
         kernels.encode_wrapping(image, step, codes, *batch)
     forward = [(c, c, from_top) for from_top in (False, True) for c in range(count)]
     reverse = [(job, c, not from_top) for job, (c, _, from_top) in enumerate(forward)]
-    ranked = masks.rank(codes, forward, percentile, origins=codes)
-    return masks.rank(ranked, reverse, percentile, reverse=True, origins=codes, step=step)
+    ranked = masks.rank(codes, forward, percentile, origins=codes, beyond=(*beyond, masks.radii))
+    return masks.rank(
+        ranked, reverse, percentile, reverse=True, origins=codes, step=step, beyond=beyond
+    )
 
 
 def first_rule(strength: float, radius: int, spacing: tuple[float, ...]) -> MaskRule:

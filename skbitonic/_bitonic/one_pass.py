@@ -1,5 +1,6 @@
 """One pass of Bitonic X, Treece (2021) sections 2.1 and 2.3."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,7 @@ class BitonicPass:
     def margin(self) -> Shape:
         return self.rule.margin
 
-    @property
+    @functools.cached_property
     def reach(self) -> Shape:
         """To the masks, through the reverse rank and the smoothing of the errors."""
         rule = self.rule
@@ -43,14 +44,19 @@ class BitonicPass:
         self, grid: Grid, image: Floats, noise: Floats | None, absent: Flags | None
     ) -> Floats:
         rule = self.rule
+        if self.light is not None:  # NumPy works on whole planes, which must then be filled
+            grid = Grid(grid.shape, grid.margin, grid.workers)
         if self.rough_border:
             noise = _raised_at_border(grid, noise, rule.margin)
         masks, normals = find_masks(grid, image, rule, noise, absent)
-        errors = opening_and_closing_errors(masks, image, rule.threshold, self.percentile)
+        errors = opening_and_closing_errors(
+            masks, image, rule.threshold, self.percentile, rule.gaussian.radii
+        )
         del masks
         limit = ERROR_LIMIT * rule.threshold
         if self.light is not None:
             image, errors, noise = self.light.decode(grid, image, errors, noise)
+        grid = grid.near()
         smoothed = smooth_along(grid, errors, normals, rule.gaussian, limit, noise, absent=absent)
         blended = blend(grid, image, errors, smoothed)
         return blended if self.light is None else self.light.encode(grid, blended)
@@ -58,11 +64,12 @@ class BitonicPass:
 
 def _raised_at_border(grid: Grid, noise: Floats | None, radii: Shape) -> Floats:
     """The noise's plane, doubled in the outer rows and columns and falling back within `_ROUGH`."""
-    down, along = (
-        np.interp(
-            np.minimum(np.arange(n), np.arange(n)[::-1]), [0, min(2 * radius, _ROUGH)], [2, 1]
-        )
-        for n, radius in zip(grid.shape[-2:], radii[-2:], strict=True)
-    )
-    raised = np.outer(down.astype(np.float32), along.astype(np.float32))
+    down, along = map(_ramps, grid.shape[-2:], radii[-2:])
+    raised = down[:, np.newaxis] * along
     return grid.load(raised[np.newaxis] if noise is None else raised * grid.view(noise))
+
+
+@functools.lru_cache(maxsize=32)
+def _ramps(length: int, radius: int) -> Floats:
+    depths = np.minimum(np.arange(length), np.arange(length)[::-1])
+    return np.interp(depths, [0, min(2 * radius, _ROUGH)], [2, 1]).astype(np.float32)

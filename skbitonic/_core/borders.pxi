@@ -1,5 +1,8 @@
 # Filling the part of a block that lies beyond the edges of its array.
 
+cdef enum:
+    AHEAD = 8
+
 # Along one axis of the block, places `start` to `stop` hold the array's pixels from `origin` on.
 cdef struct Span:
     Py_ssize_t start
@@ -87,6 +90,9 @@ cdef void fill_axis(
         step *= borders.block.shape[i]
     for i in range(inside if whole or axis < borders.last else 0):
         slab = target + (span.start + i) * step
+        prefetch(slab + AHEAD * step - 64)  # the ends of a later line
+        prefetch(slab + AHEAD * step)
+        prefetch(slab + AHEAD * step + 64)
         fill_axis(borders, axis + 1, source + (span.origin + i) * stride, slab, later, whole)
     for k in range(outside):
         slab = target + (k if k < span.start else k + inside) * step

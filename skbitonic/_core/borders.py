@@ -49,14 +49,14 @@ def _borders(
         spans.append((start, stop, max(at, 0)))
         if stop - start < side:
             places = np.concatenate([np.arange(start), np.arange(stop, side)])
-            origins.append(_origins(at + places, length, mode))
+            origins.append(origins_of(at + places, length, mode))
     return np.array(spans, np.intp), np.concatenate(origins, dtype=np.intp)
 
 
-def _origins(places: Indices, length: int, mode: str) -> Indices:
-    """The pixel that stands at each of the `places` beyond an axis; -1 for none."""
+def origins_of(places: Indices, length: int, mode: str) -> Indices:
+    """The pixel that stands at each of the `places` along an axis; -1 for none."""
     if mode in ("constant", "ignore"):
-        return np.full_like(places, -1)
+        return np.where((places >= 0) & (places < length), places, -1)
     if mode == "nearest" or length == 1:
         return places.clip(0, length - 1)
     period = {"wrap": length, "reflect": 2 * length, "mirror": 2 * length - 2}[mode]

@@ -43,13 +43,34 @@ class Gaussian:
         return steps, steps.astype(np.float32), weights.astype(np.float32)
 
 
-def blur(grid: Grid, planes: Floats, gaussian: Gaussian, outside: float | None = None) -> Floats:
-    """The separable Gaussian. Overwrites the margins of `planes` as `Grid.extend` does."""
+def blur(
+    grid: Grid,
+    planes: Floats,
+    gaussian: Gaussian,
+    outside: float | None = None,
+    *,
+    overwrite: bool = False,
+) -> Floats:
+    """The separable Gaussian. Overwrites the margins of `planes` as `Grid.extend` does.
+
+    If it may `overwrite` the rest too, a volume takes one spare plane.
+    """
+    if overwrite and len(grid.shape) > 2:
+        for plane in planes[:, np.newaxis]:
+            _blur(grid, plane, gaussian, outside, plane)
+        return planes
+    return _blur(grid, planes, gaussian, outside, None)
+
+
+def _blur(
+    grid: Grid, planes: Floats, gaussian: Gaussian, outside: float | None, out: Floats | None
+) -> Floats:
     *leading, along = (gaussian.taps(axis)[radius:] for axis, radius in enumerate(gaussian.radii))
     leading = leading or [_UNIT]
     for axis, across in enumerate(leading):
-        source, planes = grid.extend(planes, outside), grid.empty(len(planes))
-        taps = across, along if axis == len(leading) - 1 else _UNIT
+        source, last = grid.extend(planes, outside), axis == len(leading) - 1
+        planes = out if last and out is not None else grid.empty(len(source))
+        taps = across, along if last else _UNIT
         for batch in grid.batches((len(across) + len(along)) * len(planes)):
             kernels.correlate_separably(source, grid.strides[axis], *taps, planes, *batch)
     return planes

@@ -5,6 +5,7 @@ them, shaped (plane, position). A neighbour is then a fixed offset away, whateve
 axes, and no kernel needs a border case: what lies outside is whatever the margin was filled with.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -12,12 +13,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
+from skbitonic import _simd
 from skbitonic._core.borders import fill_borders
 from skbitonic._core.types import Array, Indices, Region, Shape
 from skbitonic._core.workers import affordable, workers_worth
 
 # Kernels write whole vectors, so up to this many values less one spill past the end of a row.
-ROW_MULTIPLE = 16
+ROW_MULTIPLE = 32
+
+_FLOATS_PER_CACHE_LINE = 16
 
 # One pixel's visit to one neighbour, in a slow window kernel
 _NANOSECONDS_PER_VISIT = 1.5
@@ -43,7 +47,8 @@ def let_malloc_keep_planes() -> None:
 @functools.lru_cache(maxsize=32)
 def _lay_out(shape: Shape, margin: Shape) -> tuple[Shape, Indices, Indices, Region]:
     lengths = (*shape[:-1], -(-shape[-1] // ROW_MULTIPLE) * ROW_MULTIPLE)
-    padded = tuple(n + 2 * m for n, m in zip(lengths, margin, strict=True))
+    *leading, last = (n + 2 * m for n, m in zip(lengths, margin, strict=True))
+    padded = (*leading, last + -last % _FLOATS_PER_CACHE_LINE)
     strides = np.array([math.prod(padded[axis + 1 :]) for axis in range(len(shape))], np.intp)
     inside = tuple(slice(m, m + n) for n, m in zip(shape, margin, strict=True))
     rows = np.array([margin[-1]], np.intp)
@@ -55,20 +60,33 @@ def _lay_out(shape: Shape, margin: Shape) -> tuple[Shape, Indices, Indices, Regi
 class Grid:
     """Planes for one block of an image, and the threads that work on them."""
 
-    def __init__(self, shape: Shape, margin: int | Sequence[int], workers: int) -> None:
+    def __init__(
+        self, shape: Shape, margin: int | Sequence[int], workers: int, wanted: Region | None = None
+    ) -> None:
         let_malloc_keep_planes()
         self.shape = shape
         self.margin = (margin,) * len(shape) if isinstance(margin, int) else tuple(margin)
         self.workers = workers
         self.width = shape[-1]
+        #: The only part in which results must be right; None is all of it.
+        self.wanted = wanted
         #: `rows` holds the position of the first pixel of each row.
         self.padded, self.strides, self.rows, self._inside = _lay_out(shape, self.margin)
         self._corner = (0, *(-length for length in self.margin))
         self.size = math.prod(self.padded)
 
+    def near(self, *reaches: Shape) -> "Grid":
+        """The same planes, but kernels fill only the rows within `reaches` of the wanted ones."""
+        if self.wanted is None:
+            return self
+        near = copy.copy(self)
+        region = grown(self.wanted, self.shape, *reaches)
+        near.rows = self.rows.reshape(self.shape[:-1])[region[:-1]].ravel()
+        return near
+
     def empty(self, count: int, dtype: DTypeLike = np.float32) -> Array:
-        """`count` planes of arbitrary content."""
-        return np.empty((count, self.size), dtype)
+        """`count` planes of arbitrary content. Rows of floats start on a cache line."""
+        return _simd.machine.aligned_planes(count, self.size, self.margin[-1], np.dtype(dtype))
 
     def view(self, planes: Array) -> Array:
         """The pixels of `planes`, shaped (plane, *shape)."""
@@ -130,6 +148,14 @@ class Grid:
             for start in range(0, len(rows) if width else 0, count):
                 batches.append((rows[start : start + count], width, workers))
         return batches
+
+
+def grown(region: Region, shape: Shape, *reaches: Shape) -> Region:
+    """The pixels of an array that are within the sum of the `reaches` of a region."""
+    return tuple(
+        slice(max(part.start - sum(depths), 0), min(part.stop + sum(depths), length))
+        for part, length, *depths in zip(region, shape, *reaches, strict=True)
+    )
 
 
 def window_steps(radii: Sequence[int], *, rounded: bool = False) -> Indices:

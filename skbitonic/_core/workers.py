@@ -69,9 +69,7 @@ def check_workers(workers: int | None, lazy: bool = False) -> int:
         raise ValueError("workers must be None, positive, or negative to count back, got 0")
     elif count < 0:
         count = max(1, default_workers() + 1 + count)
-    count = count if _simd.OPENMP else 1
-    threads.prepare(count, _simd.machine.enter_openmp)
-    return count
+    return count if _simd.OPENMP else 1
 
 
 def workers_worth(nanoseconds: float, workers: int) -> int:

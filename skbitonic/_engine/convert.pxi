@@ -1,8 +1,5 @@
 # Between the caller's pixels and the float32 values that the stages work on.
 
-cdef extern from "float.h":
-    const double DBL_MAX
-
 # Working values are clamped so that their squares, summed over any window, fit a float32.
 cdef extern from *:
     const double LARGEST "1e12"
@@ -24,20 +21,40 @@ cdef inline char* row_of(
     return array.data + channel * array.strides[0] + z * array.strides[1] + y * array.strides[2]
 
 
-cdef inline float working_value(double pixel, double offset, double gain) noexcept nogil:
-    cdef float value = <float>min(max((pixel - offset) * gain, -LARGEST), LARGEST)
-    return value if fabs(pixel) <= DBL_MAX else <float>NAN
+cdef inline floats working_values(const double* pixels, double offset, double gain) noexcept nogil:
+    cdef Py_ssize_t half
+    cdef doubles values[2]
+    cdef doubles pixel, largest = splat_like(values[0], LARGEST)
+    for half in range(2):
+        pixel = load_like(largest, pixels + half * (LANES // 2))
+        values[half] = (pixel - splat_like(pixel, offset)) * splat_like(pixel, gain)
+        values[half] = minimum(maximum(values[half], -largest), largest)
+        values[half] += pixel - pixel  # NaN unless it is finite
+    return narrow(values[0], values[1])
+
+
+cdef inline void read_run(
+    Row row, Py_ssize_t start, Py_ssize_t count, double* pixels, float* values
+) noexcept nogil:
+    cdef Py_ssize_t x
+    read_pixels(row.pixels, row.first + start * row.pixels.strides[3], count, pixels)
+    for x in range(count, (count + LANES - 1) // LANES * LANES):
+        pixels[x] = 0
+    for x from 0 <= x < count by LANES:
+        store(values + x, working_values(pixels + x, row.offset, 1 / row.unit))
 
 
 cdef void to_work_row(Row row, float* out) noexcept nogil:
-    cdef Py_ssize_t start, count, x, width = row.pixels.shape[3]
-    cdef double gain = 1 / row.unit
+    cdef Py_ssize_t start, count, width = row.pixels.shape[3]
     cdef double run[RUN]
+    cdef float values[RUN]
     for start from 0 <= start < width by RUN:
         count = min(<Py_ssize_t>RUN, width - start)
-        read_pixels(row.pixels, row.first + start * row.pixels.strides[3], count, run)
-        for x in range(count):
-            out[start + x] = working_value(run[x], row.offset, gain)
+        if count == RUN:
+            read_run(row, start, RUN, run, out + start)
+        else:
+            read_run(row, start, count, run, values)
+            memcpy(out + start, values, count * sizeof(float))
 
 
 def to_work(
@@ -52,25 +69,29 @@ def to_work(
     cdef View view
     fill_view(&view, pixels, False)
     cdef Py_ssize_t row, i, z, y, rows = view.shape[2]
-    for row in prange(view.shape[1] * rows, nogil=True, num_threads=workers, schedule="static"):
-        z, y = row // rows, row % rows
-        for i in range(channels.shape[0]):
-            to_work_row(
-                Row(&view, row_of(&view, channels[i], z, y), offsets[i], units[i]), &out[i, z, y, 0]
-            )
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, view.shape[1] * rows, workers)):
+        while (row := claim(&queue)) >= 0:
+            z, y = row // rows, row % rows
+            for i in range(channels.shape[0]):
+                to_work_row(
+                    Row(&view, row_of(&view, channels[i], z, y), offsets[i], units[i]),
+                    &out[i, z, y, 0],
+                )
 
 
 cdef void from_work_row(
     Row row, const float* values, double scale, const View* out, char* target
 ) noexcept nogil:
     cdef Py_ssize_t start, count, x, width = row.pixels.shape[3], stride = out.strides[3]
-    cdef double change, gain = 1 / row.unit
+    cdef double change
     cdef double run[RUN]
+    cdef float before[RUN]
     for start from 0 <= start < width by RUN:
         count = min(<Py_ssize_t>RUN, width - start)
-        read_pixels(row.pixels, row.first + start * row.pixels.strides[3], count, run)
+        read_run(row, start, count, run, before)
         for x in range(count):
-            change = values[start + x] - working_value(run[x], row.offset, gain)
+            change = values[start + x] - before[x]
             run[x] = (run[x] + change * row.unit if change == change else run[x]) * scale
         if out.itemsize == 4:
             for x in range(count):
@@ -98,10 +119,12 @@ def from_work(
     fill_view(&view, pixels, False)
     fill_view(&target, out, True)
     cdef Py_ssize_t row, i, z, y, rows = view.shape[2]
-    for row in prange(view.shape[1] * rows, nogil=True, num_threads=workers, schedule="static"):
-        z, y = row // rows, row % rows
-        for i in range(channels.shape[0]):
-            from_work_row(
-                Row(&view, row_of(&view, channels[i], z, y), offsets[i], units[i]),
-                &values[i, z, y, 0], scale, &target, row_of(&target, channels[i], z, y),
-            )
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, view.shape[1] * rows, workers)):
+        while (row := claim(&queue)) >= 0:
+            z, y = row // rows, row % rows
+            for i in range(channels.shape[0]):
+                from_work_row(
+                    Row(&view, row_of(&view, channels[i], z, y), offsets[i], units[i]),
+                    &values[i, z, y, 0], scale, &target, row_of(&target, channels[i], z, y),
+                )

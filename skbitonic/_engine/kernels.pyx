@@ -3,14 +3,16 @@
 import numpy as np
 
 cimport cython
-from cython.parallel cimport prange, threadid
-from libc.math cimport NAN, fabs
+from cython.parallel cimport parallel
+from libc.math cimport NAN
+from libc.string cimport memcpy
 from libc.string cimport memcpy
 
 from skbitonic._core.arrays cimport View, fill_view
 from skbitonic._core.planes cimport *
 from skbitonic._engine.pixels cimport read_pixels
 from skbitonic._simd.lanes cimport *
+from skbitonic._simd.team cimport *
 
 ctypedef const float[:, :, :, ::cython.view.contiguous] block_t
 ctypedef float[:, :, :, ::cython.view.contiguous] out_block_t
@@ -19,3 +21,4 @@ include "convert.pxi"
 include "curve.pxi"
 include "resample.pxi"
 include "fill.pxi"
+include "within.pxi"

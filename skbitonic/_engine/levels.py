@@ -91,7 +91,15 @@ class Run:
         else:
             stage = partial(steps.finish, self.plan, workers=workers)
             inputs = [values, valid, noise, filtered, correction]
-        return map_tiles(stage, inputs, reach, align=steps.ALIGN, report=progress, wanted=wanted)
+        return map_tiles(
+            stage,
+            inputs,
+            reach,
+            align=steps.ALIGN,
+            report=progress,
+            wanted=wanted,
+            tell=not self.depth,
+        )
 
     def _first_pass(
         self,
@@ -107,7 +115,7 @@ class Run:
         else:
             stage = partial(steps.begin, self.plan, workers=workers)
             inputs = [values, valid, noise]
-        return map_tiles(stage, inputs, self._reach_first(), report=progress)
+        return map_tiles(stage, inputs, self._reach_first(), report=progress, tell=True)
 
     def _descend(self, filtered: Array, workers: int) -> Array:
         return map_tiles(

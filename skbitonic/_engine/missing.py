@@ -4,7 +4,9 @@ import numpy as np
 
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.types import Doubles, Flags, Floats
+from skbitonic._core.workers import workers_worth
 from skbitonic._engine import kernels
+from skbitonic._engine.pyramid import as_volumes
 from skbitonic._engine.scaling import Scaling
 
 #: How far `hide_spikes` reads.
@@ -13,10 +15,18 @@ SPIKE_REACH = 2
 # Here float32 steps by a quarter of a deviation. Transforms would spread coarser rounding around.
 _RESOLVED = 2.0**21
 
+_NANOSECONDS_PER_VALUE = 0.5
+
 
 def fill_reach(ndim: int) -> int:
     """How deep into a hole `fill` works: as far as a refinement block reaches from its rim."""
     return 7 if ndim < 3 else 3
+
+
+def all_within(block: Floats, workers: int, low: float = -np.inf, high: float = np.inf) -> bool:
+    """Whether a block (plane, *shape) has no NaN, and no value beyond the limits."""
+    workers = workers_worth(block.size * _NANOSECONDS_PER_VALUE, workers)
+    return kernels.all_within(as_volumes(block), low, high, workers)
 
 
 def fill(grid: Grid, planes: Floats, depths: float = 0.0) -> tuple[Floats, Flags | None]:
@@ -25,7 +35,7 @@ def fill(grid: Grid, planes: Floats, depths: float = 0.0) -> tuple[Floats, Flags
     Holes are filled ring by ring with the mean of the known neighbours, and beyond
     `fill_reach` with `depths`. Needs a margin of 1.
     """
-    if not np.isnan(grid.view(planes).min()):
+    if all_within(grid.view(planes), grid.workers):
         return planes, None
     missing = np.isnan(grid.view(planes))
     offsets = grid.offsets(window_steps((1,) * len(grid.shape)))
@@ -35,7 +45,7 @@ def fill(grid: Grid, planes: Floats, depths: float = 0.0) -> tuple[Floats, Flags
         for batch in grid.batches(len(planes)):
             kernels.grow_into_holes(planes, offsets, grown, *batch)
         planes, grown, spare = grown, spare, grown
-        if not np.isnan(grid.view(planes).min()):
+        if all_within(grid.view(planes), grid.workers):
             return planes, missing
     np.copyto(grid.view(planes), depths, where=np.isnan(grid.view(planes)))
     return planes, missing
@@ -47,14 +57,14 @@ def spike_limits(scaling: Scaling, extent: Doubles, room: float) -> Doubles:
     return inner + np.array([-room, room])
 
 
-def hide_spikes(values: Floats, limits: Doubles) -> None:
+def hide_spikes(values: Floats, limits: Doubles, workers: int = 1) -> None:
     """Set to NaN the pixels beyond `limits` (channel, 2) that have few such neighbours.
 
     A hot pixel or a cosmic ray needs no denoising, and would steer every window that holds it.
     Values too large for float32 to resolve their noise go too, however many they are.
     """
     for channel, (low, high) in zip(values, limits, strict=True):
-        if max(low, -_RESOLVED) <= channel.min() and channel.max() <= min(high, _RESOLVED):
+        if all_within(channel[np.newaxis], workers, max(low, -_RESOLVED), min(high, _RESOLVED)):
             continue
         channel[np.abs(channel) > _RESOLVED] = np.nan
         beyond = (channel < low) | (channel > high)

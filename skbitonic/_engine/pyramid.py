@@ -48,14 +48,14 @@ def halvings(
 
 def restrict(fine: Floats, workers: int, halved: Sequence[bool] | None = None) -> Floats:
     """The next level down: [-1 0 9 16 9 0 -1] / 32 along each axis, at the even samples."""
-    coarse = np.zeros((len(fine), *coarser_shape(fine.shape[1:], halved)), np.float32)
-    kernels.add_resampled(as_volumes(fine), as_volumes(coarse), workers)
+    coarse = np.empty((len(fine), *coarser_shape(fine.shape[1:], halved)), np.float32)
+    kernels.resample(as_volumes(fine), None, as_volumes(coarse), workers)
     return coarse
 
 
-def add_prolonged(coarse: Floats, fine: Floats, workers: int) -> None:
-    """Interpolate `coarse` to the shape of `fine`, the next level up, and add it in place."""
-    kernels.add_resampled(as_volumes(coarse), as_volumes(fine), workers)
+def add_prolonged(coarse: Floats, fine: Floats, workers: int, out: Floats | None = None) -> None:
+    """Add to `fine`, the next level up, the interpolated `coarse`: in `out`, or else in place."""
+    kernels.resample(*map(as_volumes, (coarse, fine, fine if out is None else out)), workers)
 
 
 def as_volumes(array: Array) -> Array:

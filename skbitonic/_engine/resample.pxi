@@ -40,7 +40,7 @@ cdef inline void find_taps(
 
 
 cdef void resample_row(
-    block_t values, out_block_t out, Py_ssize_t plane, Py_ssize_t z, Py_ssize_t y,
+    block_t values, block_t base, out_block_t out, Py_ssize_t plane, Py_ssize_t z, Py_ssize_t y,
     float* line, float* result,
 ) noexcept nogil:
     cdef Py_ssize_t i, j, x, length = values.shape[3], width = out.shape[3]
@@ -76,26 +76,31 @@ cdef void resample_row(
             result[2 * x + 1] = near * (line[x] + line[x + 1]) + far * (line[x - 1] + line[x + 2])
     else:
         result = line
+    if base is None:
+        memcpy(target, result, width * sizeof(float))
+        return
+    source = &base[plane, z, y, 0]
     for x in range(width):
-        target[x] += result[x]
+        target[x] = source[x] + result[x]
 
 
-def add_resampled(
+def resample(
     block_t values,  # IN (plane, slice, row, column)
-    out_block_t out,  # IN and OUT (plane, slice, row, column)
+    block_t base,  # IN like `out`, or None for 0
+    out_block_t out,  # OUT (plane, slice, row, column)
     int workers,
 ):
-    """Add `values` to `out`, halved or doubled where their lengths differ. O(1) a value.
+    """`base` plus `values`, halved or doubled where their lengths differ. O(1) a value.
 
     Edges repeat.
     """
     cdef Py_ssize_t longest = max(values.shape[3], out.shape[3])
     cdef float[:, :, ::1] scratch = np.empty((workers, 2, longest + 32), np.float32)
     cdef Py_ssize_t row, slices = out.shape[1], rows = out.shape[2]
-    for row in prange(
-        out.shape[0] * slices * rows, nogil=True, num_threads=workers, schedule="static"
-    ):
-        resample_row(
-            values, out, row // (slices * rows), row // rows % slices, row % rows,
-            &scratch[threadid(), 0, REACH], &scratch[threadid(), 1, 0],
-        )
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, out.shape[0] * slices * rows, workers)):
+        while (row := claim(&queue)) >= 0:
+            resample_row(
+                values, base, out, row // (slices * rows), row // rows % slices, row % rows,
+                &scratch[seat(), 0, REACH], &scratch[seat(), 1, 0],
+            )

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from skbitonic._core.image import Image, unmasked
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Region, Shape
 
 SAMPLE_PIXELS = 1 << 18
+
+_SMALL = 1 << 16  # values
 
 # Of a series
 _FRAMES = 5
@@ -70,7 +72,7 @@ class Sample:
     def boxes(self) -> Doubles:
         """(channel, box, pixel): small boxes from all over it, with NaN for missing pixels."""
         shape = self.channels.shape[1:]
-        box = [min(_BOX_SIDE.get(len(shape), 2), length) for length in shape]
+        box = tuple(min(_BOX_SIDE.get(len(shape), 2), length) for length in shape)
         indices = _spread_windows(shape, box, _BOXES)
         values = _with_nan(_take(self.channels, indices), _take(self.valid, indices))
         counts = [len(index) // side for index, side in zip(indices, box, strict=True)]
@@ -229,7 +231,7 @@ def _busiest_part(image: Image) -> Region | None:
 
 def _read_windows(image: Image) -> Sample:
     channels, valid, window = image.channels, image.valid, image.shape
-    indices = [np.arange(length) for length in image.shape]
+    indices: Sequence[Indices] = [np.arange(length) for length in image.shape]
     if math.prod(image.shape) > SAMPLE_PIXELS:
         window = tuple(map(min, _WINDOWS.get(image.ndim, (8,) * image.ndim), image.shape))
         indices = _spread_windows(image.shape, window, SAMPLE_PIXELS // math.prod(window))
@@ -238,18 +240,23 @@ def _read_windows(image: Image) -> Sample:
     return Sample(channels, valid, window, tuple(indices), image.shape)
 
 
-def _take(array: Any, indices: list[Indices]) -> Any:
+def _take(array: Any, indices: Sequence[Indices]) -> Any:
     """The pixels of an array (channel, *shape) on a lattice. It may be lazy, or None."""
     if array is None:
         return None
     if not is_lazy(array):
+        if array.size <= _SMALL:  # a third of the time of a general index, but it reads it all
+            for axis, index in enumerate(indices, 1):
+                array = array.take(index, axis)
+            return array
         return np.ascontiguousarray(array[(slice(None), *np.ix_(*indices))])
     from skbitonic._engine.chunks import take_lattice
 
     return take_lattice(array, [np.arange(len(array)), *indices])
 
 
-def _spread_windows(shape: Shape, window: Sequence[int], wanted: int) -> list[Indices]:
+@lru_cache(maxsize=32)
+def _spread_windows(shape: Shape, window: Shape, wanted: int) -> Sequence[Indices]:
     """The indices along each axis of about so many evenly spread windows."""
     counts = _share_out([n // side for n, side in zip(shape, window, strict=True)], wanted)
     indices = []
@@ -258,7 +265,7 @@ def _spread_windows(shape: Shape, window: Sequence[int], wanted: int) -> list[In
         if side >= 32:  # keep the phase of colour mosaics, half way between JPEG's blocks
             starts -= (starts + 4) % 8
         indices.append(np.add.outer(np.clip(starts, 0, n - side), np.arange(side)).ravel())
-    return indices
+    return tuple(indices)
 
 
 def even_step(least: int, width: int) -> int:

@@ -11,7 +11,7 @@ from skbitonic._engine import kernels
 from skbitonic._engine.output import Output
 from skbitonic._engine.pyramid import as_volumes
 
-_KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
+KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class CurvedScaling(Scaling):
 
 def readable(block: Array) -> Array:
     """The block in a dtype and alignment that kernels read, copied only if need be."""
-    if block.dtype in _KERNEL_DTYPES and block.flags.aligned:
+    if block.dtype in KERNEL_DTYPES and block.flags.aligned:
         return block
     return block.astype(float_dtype(block))
 

@@ -39,7 +39,14 @@ class Spared:
         side = _RUN if ndim == 1 else _SQUARE
         return SPIKE_REACH + (side - 1 + _CORNERS if self.padding else 0)
 
-    def hide(self, values: Floats, pixels: Array, valid: Flags | None, channels: Indices) -> None:
+    def hide(
+        self,
+        values: Floats,
+        pixels: Array,
+        valid: Flags | None,
+        channels: Indices,
+        workers: int = 1,
+    ) -> None:
         """Set NaN in the working `values` of some `channels` of a block."""
         for channel, plane in self.copies:
             differs = (pixels[channel] != pixels[channels[plane]]) & _known(pixels, valid, channel)
@@ -47,7 +54,7 @@ class Spared:
         for level in self.padding:
             np.copyto(values, np.nan, where=padding_of(pixels, valid, channels, level))
         if self.spike_limits is not None:
-            hide_spikes(values, self.spike_limits)
+            hide_spikes(values, self.spike_limits, workers)
 
     def repeat(self, result: Array, pixels: Array, valid: Flags | None, channels: Indices) -> None:
         """Give the copies their results."""
@@ -118,7 +125,8 @@ def find_copies(sample: Sample, channels: Indices) -> dict[int, int]:
 
 
 def _alike(sample: Sample, first: int, second: int) -> bool:
-    if not np.array_equal(sample.boxes[first], sample.boxes[second], equal_nan=True):
+    one, other = sample.boxes[first], sample.boxes[second]
+    if (one < other).any() or (one > other).any():
         return False
     values = sample.values()
     return bool(sample.varying[first]) and np.array_equal(values[first], values[second], True)

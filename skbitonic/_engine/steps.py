@@ -1,16 +1,17 @@
 """What happens to one block of the image at each point of a plan.
 
-Blocks are (channel, *shape). Between these functions, working values are NaN at missing pixels.
+Blocks are (channel, *shape). Between these functions, working values are NaN at missing pixels. A
+function that is told the `wanted` part of its block may leave anything in the rest.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from skbitonic._core.grid import Grid
-from skbitonic._core.types import Array, Flags, Floats, Shape
+from skbitonic._core.grid import Grid, grown
+from skbitonic._core.types import Array, Flags, Floats, Region, Shape
 from skbitonic._engine import pyramid
-from skbitonic._engine.missing import fill, fill_reach
+from skbitonic._engine.missing import all_within, fill, fill_reach
 from skbitonic._engine.plan import Level, Local, Plan, Step
 from skbitonic._engine.scaling import Scaling
 from skbitonic._engine.spared import Spared
@@ -21,9 +22,9 @@ ALIGN = 8
 
 def reach_of(ndim: int, *work: Local | None, extra: int = 0) -> Shape:
     """How far a block function reads that does `work` in turn, each on filled planes."""
-    done = [part for part in work if part is not None]
-    extra += len(done) * fill_reach(ndim)
-    return tuple(extra + sum(part.reach[axis] for part in done) for axis in range(ndim))
+    reaches = [part.reach for part in work if part is not None]
+    extra += len(reaches) * fill_reach(ndim)
+    return tuple(map(sum, zip((extra,) * ndim, *reaches, strict=True)))
 
 
 def descent_reach(ndim: int) -> int:
@@ -32,11 +33,16 @@ def descent_reach(ndim: int) -> int:
 
 
 def begin(
-    plan: Plan, pixels: Array, valid: Flags | None, noise: Array | None, workers: int
+    plan: Plan,
+    pixels: Array,
+    valid: Flags | None,
+    noise: Array | None,
+    workers: int,
+    wanted: Region | None = None,
 ) -> Floats:
     """The first pass over the image itself."""
     step = plan.levels[0].first
-    grid = _grid_for(pixels, [step], workers)
+    grid = _grid_for(pixels, [step], workers, wanted)
     planes = read(grid, pixels, valid, plan.scaling, plan.spared)
     return grid.view(_apply(step, grid, planes, load_noise(grid, noise)))
 
@@ -48,15 +54,17 @@ def coarser_noise(noise: Array | None, shrink: Shape) -> Array | None:
     return noise[(slice(None), *(slice(None, None, factor) for factor in shrink))]
 
 
-def filter_coarse(step: Step, values: Floats, noise: Array | None, workers: int) -> Floats:
+def filter_coarse(
+    step: Step, values: Floats, noise: Array | None, workers: int, wanted: Region | None = None
+) -> Floats:
     """The first pass over a coarser level."""
-    grid = _grid_for(values, [step], workers)
+    grid = _grid_for(values, [step], workers, wanted)
     return grid.view(_apply(step, grid, grid.load(values), load_noise(grid, noise)))
 
 
 def descend(halved: tuple[bool, ...], filtered: Floats, workers: int) -> Floats:
     """The input of the next level. Holes shrink by a few pixels with each."""
-    if np.isnan(filtered.min()):
+    if not all_within(filtered, workers):
         grid = Grid(filtered.shape[1:], 1, workers)
         filtered = grid.view(fill(grid, grid.load(filtered), depths=np.nan)[0])
     return pyramid.restrict(filtered, workers, halved)
@@ -91,6 +99,7 @@ def finish(
     filtered: Floats | None,
     correction: Floats | None,
     workers: int,
+    wanted: Region | None = None,
 ) -> Array:
     """The result: the second pass and the refinements. Without `filtered`, the first pass too."""
     top = plan.levels[0]
@@ -106,8 +115,11 @@ def finish(
     result = _merge(top.second, grid, filtered, correction, noise_plane)
     del filtered
 
-    for refinement in plan.refinements:
+    for done, refinement in enumerate(plan.refinements, 1):
         assert noisy is not None
+        if wanted is not None:
+            later = reach_of(len(wanted), *plan.refinements[done:])
+            grid = Grid(grid.shape, grid.margin, workers, grown(wanted, grid.shape, later))
         draft, missing = fill(grid, result)
         if missing is not None:
             np.copyto(grid.view(noisy), grid.view(draft), where=missing)
@@ -122,9 +134,11 @@ def finish(
     return plan.output.clip(out)
 
 
-def _grid_for(block: Array, work: Iterable[Local | None], workers: int) -> Grid:
+def _grid_for(
+    block: Array, work: Iterable[Local | None], workers: int, wanted: Region | None = None
+) -> Grid:
     margins = [(1,) * (block.ndim - 1), *(part.margin for part in work if part is not None)]
-    return Grid(block.shape[1:], [max(axis) for axis in zip(*margins, strict=True)], workers)
+    return Grid(block.shape[1:], tuple(map(max, zip(*margins, strict=True))), workers, wanted)
 
 
 def read(
@@ -133,7 +147,7 @@ def read(
     """Planes of working values."""
     planes = grid.empty(len(scaling.channels))
     values = scaling.to_work(pixels, valid, grid.workers, grid.view(planes))
-    spared.hide(values, pixels, valid, scaling.channels)
+    spared.hide(values, pixels, valid, scaling.channels, grid.workers)
     return planes
 
 
@@ -150,9 +164,11 @@ def above_zero(noise: Array) -> Floats:
 def _merge(
     step: Step | None, grid: Grid, filtered: Floats, correction: Floats | None, noise: Floats | None
 ) -> Floats:
-    planes = grid.load(filtered)
-    if correction is not None:
-        pyramid.add_prolonged(correction, grid.view(planes), grid.workers)
+    planes = grid.empty(len(filtered))
+    if correction is None:
+        grid.view(planes)[...] = filtered
+    else:
+        pyramid.add_prolonged(correction, filtered, grid.workers, grid.view(planes))
     return planes if step is None else _apply(step, grid, planes, noise)
 
 

@@ -22,8 +22,8 @@ Stage = Callable[..., Array]
 # this size. Larger ones do not stay with the allocator, so they gain only what they save in halos.
 TILE_VALUES = 3 << 19
 
-# A volume's halo would treble the work on tiles of that size. On these it doubles it.
-_VOLUME_FACTOR = 4
+# Around a volume's tile of that size, the block would be over three times as large.
+_VOLUME_FACTOR = 3
 
 # A 2-D tile grows by up to the first factor to be so many halos wide.
 _MOST_GROWTH, _HALOS = 3, 11
@@ -63,20 +63,25 @@ def even_edges(region: Region, sides: Shape) -> list[list[int]]:
 
 
 @functools.lru_cache(maxsize=256)
-def tile_shape(shape: Shape, waste: Shape, unit: Shape, pixels: int, shortest: int = 0) -> Shape:
+def tile_shape(
+    shape: Shape, waste: Shape, unit: Shape, pixels: int, shortest: int = 0, last: int = 1
+) -> Shape:
     """A shape of at most `pixels`, in multiples of `unit`, that cuts `shape` into equal tiles.
 
-    A cut across an axis costs as much as its `waste` in further layers of pixels. No side is cut
-    that is at most `shortest` times that long, so the result may have more pixels after all.
+    A cut across an axis costs as much as its `waste` in further layers of pixels, and across the
+    last axis `last` times as much. No side is cut that is at most `shortest` times as long as its
+    `waste`, so the result may have more pixels after all.
     """
     counts = [1] * len(shape)
     sides = [-(-length // step) * step for length, step in zip(shape, unit, strict=True)]
     while math.prod(sides) > pixels:
         axes = zip(sides, waste, unit, strict=True)
         room = [side / (cost or 0.1) if side > step else 0 for side, cost, step in axes]
-        axis = room.index(max(room))
-        if room[axis] <= shortest:
+        room = [size if size > shortest else 0 for size in room]
+        if not any(room):
             break
+        room[-1] /= last
+        axis = room.index(max(room))
         counts[axis] += 1 + counts[axis] // 32
         sides[axis] = -(-shape[axis] // (counts[axis] * unit[axis])) * unit[axis]
     return tuple(sides)
@@ -87,7 +92,8 @@ def shape_for_halo(shape: Shape, halo: Shape, align: int, pixels: int) -> Shape:
     if math.prod(shape) <= pixels:
         return shape
     waste = tuple(max(depth, align) for depth in halo)
-    return tile_shape(shape, waste, (align,) * len(shape), pixels, shortest=4)
+    # Stages can skip the rows of a halo, but not its columns.
+    return tile_shape(shape, waste, (align,) * len(shape), pixels, 4, 2 if len(shape) > 2 else 1)
 
 
 def halo_for(reach: int | Sequence[int], ndim: int, align: int) -> Shape:
@@ -130,29 +136,30 @@ def map_tiles(
     side: int | None = None,
     report: Callable[[float], None] | None = None,
     wanted: Region | None = None,
+    tell: bool = False,
 ) -> Array:
     """Apply `stage`, whose result at a pixel depends only on the inputs within `reach` of it.
 
     The first input sets the scale of `reach`. `shape` is the result's, if it is not that input's.
     Blocks start at multiples of `align`. `values` replaces `TILE_VALUES`, and `side` fixes the
     tiles' size outright. `report` gets the fraction done after each tile. The result has the dtype
-    and axis order of the stage's. With `wanted`, an aligned region, it is that part alone.
+    and axis order of the stage's. With `wanted`, an aligned region, it is that part alone. With
+    `tell`, the stage gets the part of its block that will be used, as `wanted`.
     """
     assert inputs[0] is not None
     count, *lengths = inputs[0].shape
     full = tuple(lengths)
     shape = full if shape is None else shape
+    if wanted is None and side is None and count * math.prod(full) <= (values or TILE_VALUES):
+        return _at_once(stage, inputs, report)
     halo = halo_for(reach, len(full), align)
     pixels = (values or _values_for(halo, count)) // max(count, 1)
     region = wanted or whole(full)
-    if wanted and len(full) == 2:  # a dask task, whose halo has cost enough already
+    if wanted and values is None and len(full) == 2:  # a dask task has halo enough already
         pixels = _MOST_GROWTH * TILE_VALUES // count
     sides = (side,) * len(full) if side else shape_for_halo(shape_of(region), halo, align, pixels)
-    report = report or (lambda _: None)
     if 0 in full or (region == whole(full) and all(map(int.__ge__, sides, full))):
-        result = stage(*inputs)
-        report(1)
-        return result
+        return _at_once(stage, inputs, report)
 
     def index(region: Region, lengths: Shape) -> Region:
         factors = [1 if mine == theirs else 2 for mine, theirs in zip(lengths, full, strict=True)]
@@ -161,7 +168,8 @@ def map_tiles(
     pieces = list(cut(even_edges(region, sides), halo, full))
     out = None
     for done, (tile, block, inner) in enumerate(pieces, 1):
-        result = stage(*(None if x is None else x[index(block, x.shape[1:])] for x in inputs))
+        blocks = (None if x is None else x[index(block, x.shape[1:])] for x in inputs)
+        result = stage(*blocks, wanted=inner) if tell else stage(*blocks)
         if out is None:
             out = np.empty_like(
                 result, shape=(len(result), *(shape_of(wanted) if wanted else shape))
@@ -171,6 +179,16 @@ def map_tiles(
         )
         out[index(place, shape)] = result[index(inner, shape)]
         del result
-        report(done / len(pieces))
+        if report is not None:
+            report(done / len(pieces))
     assert out is not None
     return out
+
+
+def _at_once(
+    stage: Stage, inputs: Sequence[Array | None], report: Callable[[float], None] | None
+) -> Array:
+    result = stage(*inputs)
+    if report is not None:
+        report(1)
+    return result

@@ -68,6 +68,8 @@ def _distinct_lines(pixels: Doubles) -> Indices:
     part = pixels[..., :: max(pixels.shape[-1] // 16, 1)]
     before, after = part[:, :-1], part[:, 1:]
     starts = np.flatnonzero(np.append(True, ((before < after) | (before > after)).any(axis=(0, 2))))
+    if len(starts) == pixels.shape[1]:
+        return starts
     runs = np.diff(starts, append=pixels.shape[1])
     runs = runs[runs <= _LONGEST_RUN]
     runs = runs[runs <= np.median(runs) + 1] if len(runs) else runs  # enlarging makes them alike

@@ -51,6 +51,12 @@ class Spectrum:
         across = np.ones(BLOCK_SIDE) if self.across is None else self.across
         return in_plane * (waves @ across)[lags[..., 0]]
 
+    def variances_under(self, channels: range, taps: Sequence[Floats]) -> list[float]:
+        """`variance_under` for several channels."""
+        if self.variances is None:
+            return [self.variance_under(0, taps)] * len(channels)
+        return [self.variance_under(channel, taps) for channel in channels]
+
     def variance_under(self, channel: int, taps: Sequence[Floats]) -> float:
         """The variance of the noise, weighted by `taps` along each axis."""
         if self.variances is None:

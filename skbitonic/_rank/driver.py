@@ -9,7 +9,8 @@ from skbitonic._core.borders import read_block
 from skbitonic._core.image import all_finite
 from skbitonic._core.types import Array, Flags, Region, Shape
 from skbitonic._engine.tiles import cut, even_edges, shape_of, whole
-from skbitonic._rank.methods import Extreme, Method, Rule, Sliding, fastest_method
+from skbitonic._rank.methods import Extreme, Method, Rule, Sliding, fastest_method, rank_of
+from skbitonic._rank.small_median import small_median
 from skbitonic._rank.window import Window
 
 
@@ -31,6 +32,13 @@ def filter_into(target: Array, source: Source, window: Window, rule: Rule, worke
     overlap the source.
     """
     if not target.size:
+        return
+    plain = source.valid is None and (source.dtype is None or source.dtype == source.values.dtype)
+    if (
+        plain
+        and 2 * rank_of(window, rule) + 1 == window.size
+        and small_median(target, source.values, window, source.modes, source.cval, workers)
+    ):
         return
     dtype = _kernel_dtype(source.dtype or source.values.dtype)
     kind = fastest_method(window, rule, _coded(dtype))

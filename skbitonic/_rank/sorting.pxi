@@ -2,7 +2,7 @@
 
 cdef enum:
     DIGIT_BITS = 11  # three digits cover 32 bits, and their counters fit in L1
-    FEW = 24  # items, sorted faster by insertion than by clearing and summing counters
+    SHORT_LIST = 24  # items, sorted faster by insertion than by clearing and summing counters
     # A load can be held up by an earlier store whose address is not yet known. So the loops that
     # scatter read this many items before they write, which saves about a quarter of the time.
     BATCH = 4
@@ -81,7 +81,7 @@ cdef void sort_items(
     cdef uint64_t least = <uint64_t>-1, greatest = 0, key
     cdef Py_ssize_t i, start = 0
     cdef int bits, dropped
-    if count <= FEW:
+    if count <= SHORT_LIST:
         sort_few(items, count, keys)
         return
     for i in range(count):

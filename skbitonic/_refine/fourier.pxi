@@ -47,20 +47,20 @@ cdef void multiply(
     Py_ssize_t columns, float* out,
 ) noexcept nogil:
     """For each column, 16 values times a square matrix, into half a row of `out`."""
-    cdef Py_ssize_t x, first, k, i, j
-    cdef floats sums[4][2]
-    for x in range(0, columns, 4):
-        for first from 0 <= first < HALF by 2 * LANES:
-            for i in range(4):
+    cdef Py_ssize_t x, first, k, i, j, vectors = min(2, HALF // LANES), count = 8 // vectors
+    cdef floats sums[8][2]
+    for x from 0 <= x < columns by count:
+        for first from 0 <= first < HALF by vectors * LANES:
+            for i in range(count):
                 sums[i][0] = sums[i][1] = splat(0)
             for k in range(HALF):
-                for i in range(4):
-                    for j in range(2):
+                for i in range(count):
+                    for j in range(vectors):
                         sums[i][j] += splat(values[k * step + (x + i) * column_step]) * load(
                             matrix + k * HALF + first + j * LANES
                         )
-            for i in range(4):
-                for j in range(2):
+            for i in range(count):
+                for j in range(vectors):
                     store(out + (x + i) * SIDE + first + j * LANES, sums[i][j])
 
 
@@ -85,8 +85,10 @@ cdef void transform_down(
 
 cdef void average_down(
     const Tables* tables, const float* plane, const Py_ssize_t* rows, Py_ssize_t columns,
-    bint squared, float* out,
+    bint squared, const Py_ssize_t* order, Py_ssize_t count, float* out,
 ) noexcept nogil:
+    """The means of the `columns`, in the `order` in which the blocks meet them."""
+    cdef float means[COLUMNS]
     cdef Py_ssize_t y, x, i
     cdef floats value
     cdef floats sums[2]
@@ -98,19 +100,17 @@ cdef void average_down(
                 if squared:
                     value *= value
                 sums[i] += splat(tables.averaging[y + i]) * value
-        store(out + x, sums[0] + sums[1])
+        store(means + x, sums[0] + sums[1])
+    for x in range(count):
+        out[x] = means[order[x]]
 
 
-cdef inline float average_along(
-    const Tables* tables, const float* means, const Py_ssize_t* columns
-) noexcept nogil:
-    cdef Py_ssize_t x, i
-    cdef float sums[4]
-    sums[0] = sums[1] = sums[2] = sums[3] = 0
-    for x in range(0, SIDE, 4):
-        for i in range(4):
-            sums[i] += tables.averaging[x + i] * means[columns[x + i]]
-    return (sums[0] + sums[1]) + (sums[2] + sums[3])
+cdef inline float average_along(const Tables* tables, const float* means) noexcept nogil:
+    cdef Py_ssize_t x
+    cdef floats total = splat(0)
+    for x from 0 <= x < SIDE by LANES:
+        total += load(tables.averaging + x) * load(means + x)
+    return float_sum(total)
 
 
 cdef inline float repetition(const Tables* tables, const Py_ssize_t* places) noexcept nogil:
@@ -168,7 +168,7 @@ cdef void keep_noise(
     for i in range(8):
         for k in range(4):
             u = 8 * k + i
-            ratio = one / (one + kept[u] * kept[u])
+            ratio = quotient(one, one + kept[u] * kept[u])
             x[k] = complex_of(noisy[u].im * ratio, noisy[u].re * ratio)
             passed += (one - ratio) * (one - ratio)
         first_pass(x, i, removed)
@@ -193,12 +193,12 @@ cdef void filter_block(
 ) noexcept nogil:
     """`columns` says where each of the block's own lies in the strip's `spectra`."""
     cdef Py_ssize_t which, x, at
-    cdef float mean = average_along(tables, strip.means[0], columns), weight = 0
+    cdef float mean = average_along(tables, &strip.means[0][start]), weight
     cdef floats level, passed = splat(0)
     cdef float shares[SIDE]
     cdef float* total
     if mapped:
-        variance *= average_along(tables, strip.means[1], columns)
+        variance *= average_along(tables, &strip.means[1][start])
     for at from 0 <= at < HALF by LANES:
         level = splat(mean) * load(&tables.constant[at])
         for which in range(2):
@@ -210,10 +210,7 @@ cdef void filter_block(
             &strip.halfway[at // LANES], &passed,
         )
 
-    store(shares, passed)
-    for x in range(LANES):
-        weight += shares[x]
-    weight = 1 / (weight / (SIDE * HALF) + evidence.least_passed)
+    weight = 1 / (float_sum(passed) / (SIDE * HALF) + evidence.least_passed)
     for x from 0 <= x < SIDE by LANES:
         store(shares + x, splat(weight) * load(&tables.synthesis[x]))
         total = weights + start + x
@@ -247,24 +244,24 @@ cdef void finish_rows(
     """The top rows of the latest row of blocks, which no later one holds."""
     cdef Py_ssize_t x, y, i, at, age
     cdef floats share
-    cdef floats upright[HOP]
-    cdef floats inverted[HOP]
-    cdef float* row
+    cdef float upright[HOP][HOP]
+    cdef float inverted[HOP][HOP]
     cdef const float* pixels[4]
     for age in range(4):
         pixels[age] = strip.pixels[(turn - age) & 3][0]
-    for x from 0 <= x < columns by LANES:
-        for y from 0 <= y < HOP by LANES:
-            for i in range(LANES):
+    for x from 0 <= x < columns by FEW:
+        for y from 0 <= y < HOP by FEW:
+            for i in range(FEW):
                 at = (x + i) * SIDE
-                upright[i] = load(pixels[0] + at + y) + load(pixels[1] + at + HOP + y)
-                at += HALF + HOP - LANES - y
-                inverted[i] = load(pixels[2] + at + HOP) + load(pixels[3] + at)
-            transpose(<float*>upright, LANES, &strip.finished[y][x], COLUMNS)
-            transpose(<float*>inverted, LANES, <float*>upright, LANES)
-            for i in range(LANES):
-                row = &strip.finished[y + i][x]
-                store(row, load(row) + upright[LANES - 1 - i])
+                copy_few(upright[i], pixels[0] + at + y)
+                add_few(upright[i], pixels[1] + at + HOP + y, FEW)
+                at += HALF + HOP - FEW - y
+                copy_few(inverted[i], pixels[2] + at + HOP)
+                add_few(inverted[i], pixels[3] + at, FEW)
+            transpose(upright[0], HOP, &strip.finished[y][x], COLUMNS)
+            transpose(inverted[0], HOP, upright[0], HOP)
+            for i in range(FEW):
+                add_few(&strip.finished[y + i][x], upright[FEW - 1 - i], FEW)
     for y in range(height):
         for x from 0 <= x < columns by LANES:
             share = splat(0)
@@ -272,7 +269,7 @@ cdef void finish_rows(
                 share += splat(tables.overlap[age * HOP + y]) * load(
                     &strip.weights[(turn - age) & 3][LEAD + x]
                 )
-            share = splat(1) / share
+            share = quotient(splat(1), share)
             store(out + x, load(noisy + x) - share * load(&strip.finished[y][x]))
             store(passed + x, share)
         noisy, out, passed = noisy + stride, out + stride, passed + stride
@@ -298,12 +295,17 @@ cdef void fourier_strip(
     for turn in range((height + LEAD + HOP - 1) // HOP):
         transform_down(strip, tables, 0, noisy + low, rows + turn * HOP, count)
         transform_down(strip, tables, 1, draft + low, rows + turn * HOP, count)
-        average_down(tables, draft + low, rows + turn * HOP, count, False, strip.means[0])
-        if deviation:
-            average_down(tables, deviation + low, rows + turn * HOP, count, True, strip.means[1])
+        for x in range(2 if deviation else 1):
+            average_down(
+                tables, (deviation if x else draft) + low, rows + turn * HOP, count, x, columns,
+                width + 2 * LEAD, strip.means[x],
+            )
         memset(strip.removed, 0, (width + 2 * LEAD) * sizeof(strip.removed[0]))
         memset(strip.weights[turn & 3], 0, sizeof(strip.weights[0]))
         for x from 0 <= x < width + LEAD by HOP:
+            for at in range(turn * HOP + SIDE, min((turn + 1) * HOP, height + LEAD - HOP) + SIDE):
+                prefetch(noisy + low + rows[at] + x)
+                prefetch(draft + low + rows[at] + x)
             filter_block(
                 strip, tables, evidence, scales,
                 repetition(tables, rows + turn * HOP) * repetition(tables, mirror + x),
@@ -336,18 +338,20 @@ def shrink_in_windows(
     """Multiply each coefficient by e^4 / (1 + e^4), where e is its evidence. O(1) a value.
 
     Blocks are weighted by the inverse of the noise that they let through. A task's corner lies at
-    multiples of 8.
+    multiples of 16.
     """
     cdef unsigned char[:, ::1] scratch = np.empty((workers, sizeof(FourierStrip) + 64), np.uint8)
     cdef Py_ssize_t task, plane
     cdef const float* levels = NULL
     if deviation is not None:
         levels = &deviation[0, 0]
-    for task in prange(tasks.shape[0], nogil=True, num_threads=workers, schedule="dynamic"):
-        plane = tasks[task, 0]
-        fourier_strip(
-            <FourierStrip*>aligned(&scratch[threadid(), 0]), <const Tables*>&tables[0], &evidence,
-            &scales[plane, 0, 0], &noisy[plane, 0], &draft[plane, 0], levels, &out[plane, 0],
-            &passed[plane, 0], &rows[tasks[task, 1]], &mirror[tasks[task, 2]], stride,
-            tasks[task, 3], tasks[task, 4],
-        )
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, tasks.shape[0], workers)):
+        while (task := claim(&queue)) >= 0:
+            plane = tasks[task, 0]
+            fourier_strip(
+                <FourierStrip*>aligned(&scratch[seat(), 0]), <const Tables*>&tables[0], &evidence,
+                &scales[plane, 0, 0], &noisy[plane, 0], &draft[plane, 0], levels, &out[plane, 0],
+                &passed[plane, 0], &rows[tasks[task, 1]], &mirror[tasks[task, 2]], stride,
+                tasks[task, 3], tasks[task, 4],
+            )

@@ -1,7 +1,6 @@
-# Small matrices, stored by rows that are padded to whole blocks of vectors.
+# Small matrices, stored by rows that are padded to whole vectors.
 
 cdef enum:
-    BLOCK = 8  # floats, in every build
     PANEL = 4  # rows worked out at once
 
 
@@ -10,8 +9,8 @@ cdef void transpose_matrix(
     Py_ssize_t step,
 ) noexcept nogil:
     cdef Py_ssize_t i, j
-    for i from 0 <= i < rows by LANES:
-        for j from 0 <= j < columns by LANES:
+    for i from 0 <= i < rows by FEW:
+        for j from 0 <= j < columns by FEW:
             transpose(source + i * source_step + j, source_step, target + j * step + i, step)
 
 
@@ -21,7 +20,7 @@ cdef inline void add_vectors(
     Py_ssize_t out_step,
 ) noexcept nogil:
     cdef Py_ssize_t i, j, k
-    cdef floats total[PANEL][3]
+    cdef floats total[PANEL][4]
     cdef floats weight
     for j in range(PANEL):
         for i in range(vectors):
@@ -46,9 +45,16 @@ cdef void add_panel(
     cdef Py_ssize_t left
     while start < stop and count > 0:
         left = (stop - start) // LANES
+        # As many sums as the registers hold, and no lone vector at the end
         if left == 1:
             add_vectors(
                 1, weights, weight_step, next_weights, rows + start, row_step, count, scale,
+                out + start, out_step,
+            )
+        elif LANES == 16 and left >= 4 and left != 5 and left != 6:
+            left = 4
+            add_vectors(
+                4, weights, weight_step, next_weights, rows + start, row_step, count, scale,
                 out + start, out_step,
             )
         elif left == 2 or left == 4:

@@ -10,11 +10,12 @@ cdef void merge_row(
     for plane in range(draft.shape[0]):
         for at from start <= at < start + width by LANES:
             base = load(&draft[plane, at])
-            first = splat(wide_weight) / <floats>root(load(&wide_passed[plane, at]))
-            second = splat(weight) / <floats>root(root(load(&passed[plane, at])))
+            first = splat(wide_weight) * inverse_root(load(&wide_passed[plane, at]))
+            second = inverse_root(load(&passed[plane, at]))
+            second *= splat(weight) * inverse_root(second)
             change = first * (load(&wide[plane, at]) - base)
             change += second * (load(&refined[plane, at]) - base)
-            store(&refined[plane, at], base + change / (splat(1) + first + second))
+            store(&refined[plane, at], base + quotient(change, splat(1) + first + second))
 
 
 def merge_estimates(
@@ -28,20 +29,37 @@ def merge_estimates(
 ):
     """Weights: 1, wide_weight / wide_passed^(1/2) and weight / passed^(1/4). O(1) a value."""
     cdef Py_ssize_t row
-    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        merge_row(draft, wide, wide_passed, passed, wide_weight, weight, refined, rows[row], width)
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
+        while (row := claim(&queue)) >= 0:
+            merge_row(
+                draft, wide, wide_passed, passed, wide_weight, weight, refined, rows[row], width
+            )
 
 
-def interpolate(
+cdef void combine_row(
+    planes_t first, float of_first, planes_t second, float of_second, out_planes_t out,
+    Py_ssize_t start, Py_ssize_t width,
+) noexcept nogil:
+    cdef Py_ssize_t plane, at
+    cdef floats value
+    for plane in range(first.shape[0]):
+        for at from start <= at < start + width by LANES:
+            value = splat(of_first) * load(&first[plane, at])
+            store(&out[plane, at], value + splat(of_second) * load(&second[plane, at]))
+
+
+def combine(
     planes_t first,  # IN (plane)
+    float of_first,
     planes_t second,  # IN (plane)
-    float share,  # of the second
+    float of_second,
     out_planes_t out,  # OUT (plane)
     positions_t rows, Py_ssize_t width, int workers,
 ):
-    """A point between the two. O(1) a value."""
-    cdef Py_ssize_t row, plane, at
-    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        for plane in range(first.shape[0]):
-            for at in range(rows[row], rows[row] + (width + LANES - 1) // LANES * LANES):
-                out[plane, at] = first[plane, at] + share * (second[plane, at] - first[plane, at])
+    """Their weighted sum. O(1) a value."""
+    cdef Py_ssize_t row
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
+        while (row := claim(&queue)) >= 0:
+            combine_row(first, of_first, second, of_second, out, rows[row], width)

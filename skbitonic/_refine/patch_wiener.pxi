@@ -7,28 +7,29 @@
 cdef extern from *:
     const float ROUNDER "3072.0f"
 
-cdef float PLACES[BLOCK]
-PLACES[:] = range(BLOCK)
-
 
 cdef void gather(const Group* group, const float* planes, float* rows) noexcept nogil:
     """The members' patches as rows. Lines are copied in whole vectors, over any excess."""
     cdef Py_ssize_t i, j, k, size = group.size, padded = group.padded
+    cdef Py_ssize_t line, step = padded + LANES
     cdef const Py_ssize_t* members = group.members
     cdef const float* values
-    for j from 0 <= j < group.length by group.side:
-        for i from j <= i < j + group.side by LANES:
-            values = planes + group.patch[i]
-            for k in range(size):
-                store(rows + k * (padded + BLOCK) + i, load(values + members[k]))
+    cdef float* target
+    for line from 0 <= line < group.length by group.side:
+        for i from line <= i < line + group.side by FEW:
+            values, target = planes + group.patch[i], rows + i
+            for k in range(0, size, 4):
+                for j in range(4):
+                    copy_few(target + j * step, values + members[k + j])
+                target += 4 * step
     for j from group.length <= j < padded by LANES:
         for k in range(size):
-            store(rows + k * (padded + BLOCK) + j, splat(0))
+            store(rows + k * step + j, splat(0))
 
 
 cdef void gather_patches(Group* group, const float* draft, const float* noisy) noexcept nogil:
     """The draft's patches as rows and the noisy ones as columns, both less the draft's mean."""
-    cdef Py_ssize_t j, at, size = group.size, step = group.padded + BLOCK
+    cdef Py_ssize_t j, at, size = group.size, step = group.padded + LANES
     cdef float* drafts = group.drafts
     cdef float* rows = group.rows
     cdef floats mean, other
@@ -43,7 +44,7 @@ cdef void gather_patches(Group* group, const float* draft, const float* noisy) n
         for at from j <= at < size * step by step:
             store(drafts + at, load(drafts + at) - mean)
             store(rows + at, load(rows + at) - mean)
-    transpose_matrix(rows, size, group.length, step, group.columns, size)
+    transpose_matrix(rows, size, group.length, step, group.columns, group.across)
 
 
 cdef void factorise(Group* group, const float* noise, float level) noexcept nogil:
@@ -54,12 +55,12 @@ cdef void factorise(Group* group, const float* noise, float level) noexcept nogi
     cdef float floors[PANEL]
     cdef float pivot, least
     for top from 0 <= top < group.length by PANEL:
-        row, first = factor + top * padded, top - top % BLOCK
+        row, first = factor + top * padded, top - top % LANES
         for i in range(PANEL):
             for j from i * padded + first <= j < (i + 1) * padded by LANES:
                 store(row + j, splat(level) * load(noise + top * padded + j))
         add_panel(
-            group.drafts + top, padded + BLOCK, 1, group.drafts, padded + BLOCK, group.size,
+            group.drafts + top, padded + LANES, 1, group.drafts, padded + LANES, group.size,
             1.0 / (group.size - 1), row, padded, first, padded,
         )
         # Next to an edge of a thousand deviations the noise is lost in float32's rounding of the
@@ -80,7 +81,7 @@ cdef void factorise(Group* group, const float* noise, float level) noexcept nogi
 
 cdef void solve(Group* group) noexcept nogil:
     """columns = (U'U)^-1 columns. The rows left over from whole panels are the last."""
-    cdef Py_ssize_t top, i, size = group.size, length = group.length, padded = group.padded
+    cdef Py_ssize_t top, i, size = group.across, length = group.length, padded = group.padded
     cdef Py_ssize_t whole = length - length % PANEL
     cdef const float* factor = group.factor
     cdef const float* pivot
@@ -110,22 +111,23 @@ cdef void scatter(const Group* group, const float* rows, float* sums) noexcept n
     """Add each row to its member's patch. Whole vectors are written, so tasks share no rows."""
     cdef Py_ssize_t i, j, k, side = group.side, length = group.length
     cdef const Py_ssize_t* patch = group.patch
-    cdef ints within
     cdef const float* row
-    cdef float* target
-    for i from 0 <= i < side by LANES:
-        within = less(load(PLACES), splat(side - i))
-        for k in range(group.size):
-            row = rows + k * (group.padded + BLOCK)
+    cdef float* member
+    for k in range(group.size):
+        row, member = rows + k * (group.padded + LANES), sums + group.members[k]
+        if side <= FEW:
+            for j from 0 <= j < length by side:
+                add_few(member + patch[j], row + j, side)
+            continue
+        for i from 0 <= i < side by FEW:
             for j from i <= j < length by side:
-                target = sums + group.members[k] + patch[j]
-                store(target, load(target) + keep(within, load(row + j)))
+                add_few(member + patch[j], row + j, side - i)
 
 
 cdef void scatter_noise(
     Group* group, const float* noise, float level, bint white, float* sums, float* weights
 ) noexcept nogil:
-    cdef Py_ssize_t j, k, size = group.size, padded = group.padded
+    cdef Py_ssize_t j, k, size = group.across, padded = group.padded
     cdef float* found = group.columns
     cdef float scale, weight = group.length
     # A pivot is the variance of a value given those before it. The part of it that is not noise,
@@ -144,9 +146,9 @@ cdef void scatter_noise(
             )
     for k from 0 <= k < group.length * size by LANES:
         store(found + k, splat(scale) * load(found + k) + splat(ROUNDER) - splat(ROUNDER))
-    transpose_matrix(found, group.length, size, size, group.rows, padded + BLOCK)
+    transpose_matrix(found, group.length, group.size, size, group.rows, padded + LANES)
     scatter(group, group.rows, sums)
-    for k in range(size):
+    for k in range(group.size):
         weights[group.members[k]] += weight
 
 
@@ -160,9 +162,9 @@ cdef void filter_groups(
     cdef int32_t cut = 0x40000000  # the bits of 2.0
     group.members = members
     group.distances = scratch
-    group.drafts = group.distances + search.count * RUN
-    group.rows = group.drafts + group.size * (group.padded + BLOCK)
-    group.factor = group.rows + group.size * (group.padded + BLOCK)
+    group.drafts = group.distances + search.count * LANES
+    group.rows = group.drafts + group.across * (group.padded + LANES)
+    group.factor = group.rows + group.across * (group.padded + LANES)
     group.columns = group.factor + group.padded * group.padded
     for at from start <= at < start + width by search.stride:
         if deviation is not None:
@@ -199,16 +201,18 @@ def add_noise_estimates(
     cdef Py_ssize_t task, row, size = grouping.size, padded = noise.shape[1]
     cdef Group group
     group.size, group.length, group.padded, group.patch = size, patch.shape[0], padded, &patch[0]
-    group.side = grouping.side
-    cdef Py_ssize_t needed = runs.shape[0] * RUN + (padded + BLOCK) * (padded + 3 * size) + 16
-    cdef float[:, ::1] scratch = np.zeros((workers, needed), np.float32)
+    group.side, group.across = grouping.side, (size + LANES - 1) // LANES * LANES
+    cdef Py_ssize_t needed = runs.shape[0] * LANES + (padded + LANES) * (padded + 3 * group.across)
+    cdef float[:, ::1] scratch = np.zeros((workers, needed + 16), np.float32)
     cdef Py_ssize_t[:, ::1] members = np.empty((workers, size + 8), np.intp)
-    for task in prange(tasks.shape[0] - 1, nogil=True, num_threads=workers, schedule="dynamic"):
-        for row in range(tasks[task], tasks[task + 1]):
-            filter_groups(
-                group, &search, noisy, draft, deviation, sums, weights, rows[row], width,
-                <float*>aligned(&scratch[threadid(), 0]), &members[threadid(), 0],
-            )
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, tasks.shape[0] - 1, workers)):
+        while (task := claim(&queue)) >= 0:
+            for row in range(tasks[task], tasks[task + 1]):
+                filter_groups(
+                    group, &search, noisy, draft, deviation, sums, weights, rows[row], width,
+                    <float*>aligned(&scratch[seat(), 0]), &members[seat(), 0],
+                )
 
 
 cdef void take_row(
@@ -244,5 +248,7 @@ def take_from_groups(
     The estimate counts as one more patch, so a pixel that no group holds stays as it is.
     """
     cdef Py_ssize_t row
-    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        take_row(noisy, sums, weights, patch, share, estimate, rows[row], width)
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
+        while (row := claim(&queue)) >= 0:
+            take_row(noisy, sums, weights, patch, share, estimate, rows[row], width)

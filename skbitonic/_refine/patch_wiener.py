@@ -6,7 +6,6 @@ It follows the second step of Lebrun, Buades and Morel's non-local Bayes, within
 import functools
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,10 +17,13 @@ from skbitonic._core.workers import affordable
 from skbitonic._noise.spectrum import Spectrum
 from skbitonic._refine import kernels
 
-_NANOSECONDS_PER_MULTIPLICATION = 0.1
+_NANOSECONDS_PER_MULTIPLICATION = 0.05
 
 # In noise variances per value of a patch, at the rim of the search disc.
 _NEARNESS = 1e-3
+
+# The most by which whole vectors of candidates pass either end of a row of the disc
+_OVERHANG = 8
 
 
 class Grouping(NamedTuple):
@@ -29,9 +31,9 @@ class Grouping(NamedTuple):
 
     patch: Indices  # the offsets of a patch's values in all planes
     side: int  # so many of them at a time are adjacent
-    covariance: Floats  # of their noise, padded to a multiple of 8
+    covariance: Floats  # of their noise, padded to whole vectors
     white: bool  # whether that is diagonal
-    runs: Indices  # the offset of each run of SEARCH_RUN candidates
+    runs: Indices  # the offset of each run, a vector of candidates
     penalties: Floats  # (run, candidate): the distance that each starts from
     size: int  # patches in a group
     stride: int  # between groups
@@ -53,7 +55,7 @@ class PatchWiener:
     @property
     def margin(self) -> Shape:
         """That its grid needs."""
-        search = (*self.search[:-1], _runs_per_row(self.search) * kernels.SEARCH_RUN // 2)
+        search = (*self.search[:-1], self.search[-1] + _OVERHANG)
         return tuple(p + s + self.stride for p, s in zip(self.patch, search, strict=True))
 
     @property
@@ -78,12 +80,13 @@ class PatchWiener:
         """The weighted sum of the noise that each pixel's patches find, and each patch's weight."""
         steps = window_steps(self.patch)
         patch = np.add.outer(np.arange(len(noisy)) * grid.size, grid.offsets(steps)).ravel()
-        covariance = np.zeros((-(-len(patch) // 8) * 8,) * 2, np.float32)
+        lanes = max(kernels.VECTOR_LANES, 8)
+        covariance = np.zeros((-(-len(patch) // lanes) * lanes,) * 2, np.float32)
         for channel in range(len(noisy)):
             part = slice(channel * len(steps), (channel + 1) * len(steps))
             covariance[part, part] = self.spectrum.covariance(first + channel, steps)
         covariance *= self.strength
-        lines, penalties = _candidates(self.search, len(patch))
+        lines, penalties = _candidates(self.search, len(patch), kernels.VECTOR_LANES)
         runs = grid.offsets(lines)
         white = self.spectrum.variances is None
         grouping = Grouping(
@@ -108,43 +111,56 @@ class PatchWiener:
             )
         return sums, weights
 
-    def _batches(self, grid: Grid, rows_per_worker: int) -> Iterator[tuple[Indices, Indices]]:
-        """Rows of groups, as tasks that cannot reach each other: cells of a chequerboard."""
-        cells = []
-        for axis, length in enumerate(grid.shape[:-1]):
-            places = np.arange(0, length + self.stride - 1, self.stride) + grid.margin[axis]
-            size = math.ceil(2 * (self.patch[axis] + self.search[axis]) / self.stride) or 1
-            cells.append(np.split(places * grid.strides[axis], range(size, len(places), size)))
-        for colour in itertools.product((0, 1), repeat=len(cells)):
-            chosen = [axis[parity::2] for axis, parity in zip(cells, colour, strict=True)]
-            tasks = [
-                (sum(np.ix_(*cell)) + np.intp(grid.margin[-1])).ravel()
-                for cell in itertools.product(*chosen)
-            ]
-            if not tasks:
-                continue
-            # A call takes the same few rows of every task, so the order of sums stays fixed.
-            count = max(1, rows_per_worker * grid.workers // len(tasks))
-            for start in range(0, max(map(len, tasks)), count):
-                parts = [task[start : start + count] for task in tasks]
-                yield np.concatenate(parts), np.cumsum([0, *map(len, parts)], dtype=np.intp)
-
-
-def _runs_per_row(search: Shape) -> int:
-    return math.ceil((2 * search[-1] + 1) / kernels.SEARCH_RUN)
+    def _batches(self, grid: Grid, rows_per_worker: int) -> list[tuple[Indices, Indices]]:
+        reach = tuple(map(sum, zip(self.patch, self.search, strict=True)))
+        layout = grid.shape, grid.margin, tuple(grid.strides.tolist())
+        return _chequerboard(*layout, reach, self.stride, rows_per_worker * grid.workers)
 
 
 @functools.lru_cache(maxsize=16)
-def _candidates(search: Shape, length: int) -> tuple[Indices, Floats]:
+def _chequerboard(
+    shape: Shape, margin: Shape, strides: Shape, reach: Shape, stride: int, rows_per_call: int
+) -> list[tuple[Indices, Indices]]:
+    """Rows of groups, as tasks that cannot reach each other."""
+    cells, batches = [], []
+    for axis, length in enumerate(shape[:-1]):
+        places = np.arange(0, length + stride - 1, stride) + margin[axis]
+        size = math.ceil(2 * reach[axis] / stride) or 1
+        cells.append(np.split(places * strides[axis], range(size, len(places), size)))
+    for colour in itertools.product((0, 1), repeat=len(cells)):
+        chosen = [axis[parity::2] for axis, parity in zip(cells, colour, strict=True)]
+        tasks = [
+            (sum(np.ix_(*cell)) + np.intp(margin[-1])).ravel()
+            for cell in itertools.product(*chosen)
+        ]
+        if not tasks:
+            continue
+        # A call takes the same few rows of every task, so the order of sums stays fixed.
+        count = max(1, rows_per_call // len(tasks))
+        for start in range(0, max(map(len, tasks)), count):
+            parts = [task[start : start + count] for task in tasks]
+            ends = np.cumsum([0, *map(len, parts)], dtype=np.intp)
+            batches.append((np.concatenate(parts), ends))
+    return batches
+
+
+@functools.lru_cache(maxsize=16)
+def _candidates(search: Shape, length: int, lanes: int) -> tuple[Indices, Floats]:
     """The step to each run of candidates, and the distance at which each candidate starts.
 
     A slight preference for near ones settles ties, and keeps a patch in its own group.
     """
-    lines, runs = window_steps((*search[:-1], 0), rounded=True), _runs_per_row(search)
-    starts = kernels.SEARCH_RUN * np.arange(runs) - runs * kernels.SEARCH_RUN // 2
-    lines = np.repeat(lines, runs, axis=0)
-    lines[:, -1] = np.resize(starts, len(lines))
-    steps = np.repeat(lines[:, np.newaxis], kernels.SEARCH_RUN, axis=1)
-    steps[..., -1] += np.arange(kernels.SEARCH_RUN)
+    disc = window_steps(search, rounded=True)
+    lines, widths = np.unique(disc[:, :-1], axis=0, return_counts=True)
+    runs = [
+        (*line, start)
+        for line, span in zip(lines.tolist(), (-(-widths // lanes) * lanes).tolist(), strict=True)
+        for start in range(-span // 2, span // 2, lanes)
+    ]
+    count, spare = len(runs), -len(runs) % kernels.RUNS_AT_ONCE
+    firsts = np.array(runs + runs[:1] * spare, np.intp)
+    steps = np.repeat(firsts[:, np.newaxis], lanes, axis=1)
+    steps[..., -1] += np.arange(lanes)
     squares = ((steps / (np.array(search) + 0.5)) ** 2).sum(axis=-1)
-    return lines, np.where(squares <= 1, _NEARNESS * length * squares, np.inf).astype(np.float32)
+    squares[count:] = np.inf
+    return firsts, np.where(squares <= 1, _NEARNESS * length * squares, np.inf).astype(np.float32)

@@ -1,11 +1,14 @@
 """The steps from the draft to the result."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from skbitonic._core.gaussian import mix
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Floats, Shape
 from skbitonic._engine.plan import Local
+from skbitonic._engine.tiles import TILE_VALUES, map_tiles
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
 from skbitonic._refine.clean_edges import GUARD_RADIUS, guard_clean_edges
 from skbitonic._refine.constants import Constants
@@ -64,10 +67,28 @@ class Refiner:
         estimate = self.sliding.shrink(grid, noisy, draft, noise)
         for step in self.groups:
             step.improve(grid, noisy, estimate, noise)
-        estimate = guard_clean_edges(grid, estimate, draft, noise, self.sliding.constants)
-        del draft
-        self.spots.restore(grid, noisy, estimate, noise)
+        if grid.wanted is None:
+            estimate = self._touch_up(grid, noisy, draft, estimate, noise)
+        else:  # these steps hold the most planes and reach least far, so they get smaller tiles
+            blocks = [None if x is None else grid.view(x) for x in (noisy, draft, estimate, noise)]
+            stage = partial(self._touch_up_block, grid.workers)
+            reach = [n + GUARD_RADIUS + 1 for n in self.spots.reach]
+            values = TILE_VALUES * (len(grid.shape) - 1)
+            touched = map_tiles(stage, blocks, reach, values=values, wanted=grid.wanted)
+            grid.view(estimate)[:, *grid.wanted] = touched
         return mix(grid, estimate, basis.T) if len(basis) > 1 else estimate
+
+    def _touch_up(
+        self, grid: Grid, noisy: Floats, draft: Floats, estimate: Floats, noise: Floats | None
+    ) -> Floats:
+        estimate = guard_clean_edges(grid, estimate, draft, noise, self.sliding.constants)
+        self.spots.restore(grid, noisy, estimate, noise)
+        return estimate
+
+    def _touch_up_block(self, workers: int, *blocks: Any) -> Floats:
+        grid = Grid(blocks[0].shape[1:], [max(n, GUARD_RADIUS) for n in self.spots.margin], workers)
+        planes: list[Any] = [None if x is None else grid.load(x) for x in blocks]
+        return grid.view(self._touch_up(grid, *planes))
 
 
 def _groups(
@@ -87,4 +108,4 @@ def _groups(
         return (step(1, 5, 64, 2, *joint),) if refine > 1 else ()
     if refine == 1:
         return (step(2, 9, 24, 8, False, c.quick_strength, c.quick_share),)
-    return step(4, 18, 64, 8, False, c.wide_strength, c.wide_share), step(2, 18, 48, 4, *joint)
+    return step(4, 16, 48, 8, False, c.wide_strength, c.wide_share), step(2, 18, 32, 4, *joint)

@@ -13,7 +13,7 @@ cdef inline floats wiener_gain(
     cdef floats evidence = of_draft * (draft * draft) + of_noisy * (noisy * noisy)
     evidence = minimum(maximum(evidence, splat(1e-4)), splat(1e6))  # keeps squares normal floats
     evidence *= evidence
-    return evidence / (evidence + splat(1))
+    return quotient(evidence, evidence + splat(1))
 
 
 cdef inline floats by_wiener(Spectra* block, floats of_noisy, floats of_draft) noexcept nogil:
@@ -44,7 +44,7 @@ cdef inline void find_colour_axes(
         weight = splat(10) * variance
         for i in range(3):
             weight += block.draft[i][k] * block.draft[i][k]
-        weight = splat(1) / weight
+        weight = quotient(splat(1), weight)
         for i in range(3):
             for j in range(i, 3):
                 sums[i][j] += (weight * block.draft[i][k]) * block.draft[j][k]

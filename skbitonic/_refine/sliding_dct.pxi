@@ -8,7 +8,7 @@
 
 cdef enum:
     BLOCKS = 64  # across a strip; its buffers then stay in the second-level cache
-    PAIRS = 72  # of columns in a buffer row: BLOCKS + 3, rounded up to whole vectors
+    PAIRS = 80  # of columns in a buffer row: BLOCKS + 3, rounded up to whole vectors
     OVERLAP = 3  # pairs of rows or columns by which the blocks of a strip start before it
 
 STRIP_WIDTH = 2 * (BLOCKS - OVERLAP)
@@ -163,6 +163,14 @@ cdef inline void join_row(
             passed[2 * x + parity] = 16 * shares[x]
 
 
+cdef inline void prefetch_pair(const float* row, Py_ssize_t stride) noexcept nogil:
+    """A vector of blocks' part of two rows. A strip is too narrow for the processor to foresee."""
+    cdef Py_ssize_t x
+    for x from 0 <= x < 2 * LANES by 16:
+        prefetch(row + x)
+        prefetch(row + stride + x)
+
+
 cdef void filter_strip(
     planes_t noisy, planes_t draft, planes_t deviation, const float[:, ::1] deviations,
     Weighting weighting, out_planes_t out, out_planes_t passed, Py_ssize_t stride,
@@ -193,6 +201,12 @@ cdef void filter_strip(
             transform_columns(&strip.noisy[c], top, rule.pairs, &strip.noisy_columns[c])
             transform_columns(&strip.draft[c], top, rule.pairs, &strip.draft_columns[c])
         for x from 0 <= x < rule.pairs + OVERLAP by LANES:
+            for c in range(first, first + rule.channels):
+                at = top * stride + 2 * x
+                prefetch_pair(&noisy[c, corner] + at + 8 * stride, stride)
+                prefetch_pair(&draft[c, corner] + at + 8 * stride, stride)
+                prefetch_pair(&out[c, corner] + at, stride)
+                prefetch_pair(&passed[c, corner] + at, stride)
             shrink_blocks(strip, &rule, top, x)
         accumulate(strip, &rule, top)
 
@@ -233,8 +247,10 @@ def shrink_in_blocks(
     """
     cdef unsigned char[:, ::1] scratch = np.zeros((workers, sizeof(Strip) + 64), np.uint8)
     cdef Py_ssize_t task
-    for task in prange(tasks.shape[0], nogil=True, num_threads=workers, schedule="dynamic"):
-        filter_strip(
-            noisy, draft, deviation, deviations, weighting, out, passed, stride, tasks, task,
-            <Strip*>aligned(&scratch[threadid(), 0]),
-        )
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, tasks.shape[0], workers)):
+        while (task := claim(&queue)) >= 0:
+            filter_strip(
+                noisy, draft, deviation, deviations, weighting, out, passed, stride, tasks, task,
+                <Strip*>aligned(&scratch[seat(), 0]),
+            )

@@ -51,7 +51,7 @@ class Spots:
     #: Whether to give back the narrowest dark spots. Where pixels die, those are faults.
     specks: bool = True
 
-    @property
+    @functools.cached_property
     def margin(self) -> Shape:
         """That its grid needs."""
         return self._pixels(max(_SURROUNDINGS[len(self.spacing)], _extent(_WIDTHS[-1])))
@@ -75,12 +75,13 @@ class Spots:
         """The channels are tested together, so that a spot comes back in its own colour."""
         threshold, channels = _THRESHOLDS[len(noisy)], range(first, first + len(noisy))
         remainder, odds, found = grid.empty(len(noisy)), grid.empty(len(_WIDTHS) + 1), []
-        np.subtract(grid.view(noisy), grid.view(estimate), grid.view(remainder))
+        for batch in grid.batches(len(noisy)):
+            kernels.combine(noisy, 1, estimate, -1, remainder, *batch)
         for width, out in zip((*_WIDTHS, _LONE), odds, strict=True):
             spot = _spot(width, self.spacing)
             blurred = remainder if width == _LONE else blur(grid, remainder, spot.gaussian, 0)
             grid.extend(blurred, 0)
-            variances = [self.spectrum.variance_under(c, spot.taps) for c in channels]
+            variances = self.spectrum.variances_under(channels, spot.taps)
             scales, ring = np.array(variances, np.float32) ** -0.5, grid.offsets(spot.ring)
             figures = {
                 "height": self.constants.spot_bump / spot.shape.max(),

@@ -9,15 +9,13 @@ from skbitonic._engine.tiles import cut, even_edges, shape_of, whole
 
 @functools.lru_cache(maxsize=64)
 def strips(shape: Shape, largest: Shape, unit: int, wanted: int) -> tuple[Shape, ...]:
-    """(top, left, rows, columns) of equal strips that start at multiples of `unit`.
+    """(top, left, rows, columns) of strips that start at multiples of `unit`.
 
     Each strip recomputes three rows of blocks, so they are only shorter than the `largest` to make
     up the number `wanted`, which keeps all threads busy.
     """
     across = math.ceil(shape[1] / largest[1])
     down = max(math.ceil(shape[0] / largest[0]), math.ceil(wanted / across))
-    sides = tuple(
-        unit * math.ceil(n / k / unit) for n, k in zip(shape, (down, across), strict=True)
-    )
+    sides = unit * math.ceil(shape[0] / down / unit), largest[1]  # whose vectors are full
     tiles = (piece.tile for piece in cut(even_edges(whole(shape), sides)))
     return tuple((tile[0].start, tile[1].start, *shape_of(tile)) for tile in tiles)

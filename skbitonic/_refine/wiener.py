@@ -56,7 +56,7 @@ class SlidingWiener:
         wide, wide_passed = fourier.shrink_in_windows(grid, noisy, draft, noise, variances, c)
         guide = grid.empty(len(draft))
         for batch in grid.batches(len(draft)):
-            kernels.interpolate(wide, draft, c.dct_draft_share, guide, *batch)
+            kernels.combine(wide, 1 - c.dct_draft_share, draft, c.dct_draft_share, guide, *batch)
         refined, passed = shrink_in_blocks(grid, noisy, guide, noise, variances, c)
         for batch in grid.batches(2 * len(draft)):
             kernels.merge_estimates(

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import importlib.util
 import os
 from types import ModuleType
 from typing import Any
@@ -20,7 +21,8 @@ except ModuleNotFoundError as error:
 
 VERSION: str = machine.VERSION
 OPENMP: bool = machine.OPENMP
-INSTRUCTION_SETS = ("avx2", "baseline") if machine.AVX2 else ("baseline",)
+_RUNS = {"avx512": machine.AVX512, "avx2": machine.AVX2, "baseline": True}
+INSTRUCTION_SETS = tuple(name for name, runs in _RUNS.items() if runs)
 
 instruction_set = os.environ.get("SKBITONIC_SIMD") or INSTRUCTION_SETS[0]
 if instruction_set not in INSTRUCTION_SETS:
@@ -36,7 +38,10 @@ def thread_limit() -> int:
 
 @functools.cache
 def _build_of(package: str, instructions: str) -> ModuleType:
-    return importlib.import_module(f"{package}.{package.rpartition('._')[2]}_{instructions}")
+    stem = f"{package}.{package.rpartition('._')[2]}_"
+    if instructions == "avx512" and importlib.util.find_spec(stem + instructions) is None:
+        instructions = "avx2"  # most folders have no wider build
+    return importlib.import_module(stem + instructions)
 
 
 class Kernels:
@@ -46,6 +51,6 @@ class Kernels:
         self._package = package
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
+        if name[0] == "_":
             raise AttributeError(name)
-        return threads.safely(getattr(_build_of(self._package, instruction_set), name))
+        return getattr(_build_of(self._package, instruction_set), name)

@@ -1,4 +1,4 @@
-# Jacobi's method for a symmetric 2x2 or 3x3 matrix in each lane. Entries must be below 1e18.
+# Jacobi's method for a symmetric 2x2 or 3x3 matrix in each lane. Its trace is from 0.1 to 1e18, or 0.
 
 from skbitonic._simd.lanes cimport *
 
@@ -11,9 +11,12 @@ cdef inline void rotate(Py_ssize_t ndim, Eigensystem* e, Py_ssize_t p, Py_ssize_
     """One Jacobi rotation, which zeroes matrix[p][q]. It solves a 2x2 matrix outright."""
     cdef Py_ssize_t k, other = 3 - p - q
     cdef floats off = e.matrix[p][q], lead = (e.matrix[q][q] - e.matrix[p][p]) * splat(0.5)
-    cdef floats tangent = off / (magnitude(lead) + root(lead * lead + off * off + splat(1e-30)))
+    # Left to fall further, it would make subnormal numbers, which take a hundred times as long.
+    off = keep(less(splat(1e-9), magnitude(off)), off)
+    cdef floats square = lead * lead + off * off + splat(1e-30)
+    cdef floats tangent = quotient(off, <floats>magnitude(lead) + square * inverse_root(square))
     tangent = choose(less(lead, splat(0)), -tangent, tangent)
-    cdef floats cosine = splat(1) / root(splat(1) + tangent * tangent)
+    cdef floats cosine = inverse_root(splat(1) + tangent * tangent)
     cdef floats sine = tangent * cosine
     cdef floats a, b
     e.matrix[p][p] -= tangent * off

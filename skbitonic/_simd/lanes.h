@@ -10,7 +10,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#if defined(__AVX2__)
+#if defined(__AVX512BW__)
+#include <immintrin.h>
+#define VECTOR_BYTES 64
+#define X86(name) _mm512_##name
+typedef __m512i x86_integers;
+#elif defined(__AVX2__)
 #include <immintrin.h>
 #define VECTOR_BYTES 32
 #define X86(name) _mm256_##name
@@ -81,7 +86,7 @@ DEFINE_VECTOR(doubles, double, -INFINITY, INFINITY)
     default: (tally) - (__typeof__(tally))(test))
 
 LANE_OP ints choose_bits(ints test, ints yes, ints no) {
-#ifdef __AVX2__
+#if VECTOR_BYTES == 32
     return (ints)_mm256_blendv_epi8((__m256i)no, (__m256i)yes, (__m256i)test);
 #else
     return (test & yes) | (~test & no);
@@ -89,7 +94,9 @@ LANE_OP ints choose_bits(ints test, ints yes, ints no) {
 }
 
 LANE_OP unsigned lane_bits(ints test) {
-#ifdef X86
+#if VECTOR_BYTES == 64
+    return _mm512_movepi32_mask((__m512i)test);
+#elif defined(X86)
     return X86(movemask_ps)((floats)test);
 #else
     unsigned bits = 0;
@@ -100,7 +107,9 @@ LANE_OP unsigned lane_bits(ints test) {
 #define lowest_bit(bits) __builtin_ctz(bits)
 
 LANE_OP int any_lane(ints test) {
-#ifdef X86
+#if VECTOR_BYTES == 64
+    return _mm512_test_epi32_mask((__m512i)test, (__m512i)test) != 0;
+#elif defined(X86)
     return X86(movemask_epi8)((x86_integers)test) != 0;
 #else
     int32_t found = 0;
@@ -110,7 +119,10 @@ LANE_OP int any_lane(ints test) {
 }
 
 LANE_OP ints join_tests(ints first, ints second) {
-#ifdef __AVX2__
+#if VECTOR_BYTES == 64
+    __m512i packed = _mm512_packs_epi32((__m512i)first, (__m512i)second);
+    return (ints)_mm512_permutexvar_epi64(_mm512_setr_epi64(0, 2, 4, 6, 1, 3, 5, 7), packed);
+#elif VECTOR_BYTES == 32
     return (ints)_mm256_permute4x64_epi64(_mm256_packs_epi32((__m256i)first, (__m256i)second), 0xD8);
 #elif defined(X86)
     return (ints)_mm_packs_epi32((__m128i)first, (__m128i)second);
@@ -159,6 +171,14 @@ BY_TEST(longs, )
 #define minimum(a, b) FOR_ANY(a, minimum)(a, b)
 #define maximum(a, b) FOR_ANY(a, maximum)(a, b)
 
+/* The maximum, given the minimum. Intel has one port for the widest of those, and two for logic. */
+#if VECTOR_BYTES == 64
+#define the_other(a, b, least) \
+    ((__typeof__(a))_mm512_ternarylogic_epi32((__m512i)(a), (__m512i)(b), (__m512i)(least), 0x96))
+#else
+#define the_other(a, b, least) maximum(a, b)
+#endif
+
 /* Arithmetic */
 
 #define DEFINE_CODE(type, twin) \
@@ -197,6 +217,23 @@ LANE_OP doubles doubles_root(doubles value) {
 #endif
 #define root(value) FOR_REAL(value, root)(value)
 
+/* a / x and 1 / root(x), for finite x > 0. Dividing the widest vectors takes 11 to 16 cycles, and a
+ * step of Newton's method from the processor's estimate takes 3. */
+#if VECTOR_BYTES == 64
+LANE_OP floats reciprocal(floats x) {
+    floats near = _mm512_rcp14_ps(x);
+    return near + near * (1 - x * near);
+}
+LANE_OP floats inverse_root(floats x) {
+    floats near = _mm512_rsqrt14_ps(x);
+    return near + near * 0.5f * (1 - x * near * near);
+}
+#define quotient(a, b) ((a) * reciprocal(b))
+#else
+#define inverse_root(x) (1 / root(x))
+#define quotient(a, b) ((a) / (b))
+#endif
+
 /* Base-2 powers and logarithms to about 2e-7, with neither a branch nor a table. */
 #define ELEMENTARY(type, real, integers, MANTISSA) \
     /* 2^x for x <= 0. It is 0 for NaN, and below 2^-60 to avoid slow subnormal products. */ \
@@ -233,10 +270,43 @@ LANE_OP int32_t lane_sum(ints value) {
     return total;
 }
 
+/* By halves, which keeps the chain of additions short */
+LANE_OP float float_sum(floats value) {
+#if VECTOR_BYTES == 64
+    return _mm512_reduce_add_ps(value);
+#else
+    float sums[4];
+    for (int i = 0; i < 4; i++) sums[i] = LANES == 4 ? value[i] : value[i] + value[(i + 4) % LANES];
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+#endif
+}
+
+#define prefetch(address) __builtin_prefetch(address, 0, 2)
+
+/* Short runs of floats in memory, which the widest vectors would overshoot */
+
+#define FEW (LANES < 8 ? LANES : 8)
+typedef float few_floats __attribute__((vector_size(4 * FEW), aligned(1), may_alias));
+typedef int32_t few_ints __attribute__((vector_size(4 * FEW), aligned(1), may_alias));
+
+LANE_OP void copy_few(float *to, const float *from) { *(few_floats *)to = *(const few_floats *)from; }
+
+LANE_OP void add_few(float *to, const float *from, ptrdiff_t count) {
+    static const int32_t places[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+    few_ints within = *(const few_ints *)places < (int32_t)count;
+    *(few_floats *)to += (few_floats)(*(const few_ints *)from & within);
+}
+
+#ifdef __AVX2__
+#define X86_FEW(name) _mm256_##name
+#else
+#define X86_FEW(name) _mm_##name
+#endif
+
 LANE_OP void transpose(const float *from, ptrdiff_t from_step, float *to, ptrdiff_t to_step) {
 #ifdef X86
-    for (int first = 0; first < LANES; first += 4) {
-        floats rows[4], pairs[4];
+    for (int first = 0; first < FEW; first += 4) {
+        few_floats rows[4], pairs[4];
         for (int i = 0; i < 4; i++) {
             const float *row = from + i * from_step + first;
 #ifdef __AVX2__
@@ -246,17 +316,18 @@ LANE_OP void transpose(const float *from, ptrdiff_t from_step, float *to, ptrdif
 #endif
         }
         for (int i = 0; i < 2; i++) {
-            pairs[i] = X86(unpacklo_ps)(rows[2 * i], rows[2 * i + 1]);
-            pairs[2 + i] = X86(unpackhi_ps)(rows[2 * i], rows[2 * i + 1]);
+            pairs[i] = X86_FEW(unpacklo_ps)(rows[2 * i], rows[2 * i + 1]);
+            pairs[2 + i] = X86_FEW(unpackhi_ps)(rows[2 * i], rows[2 * i + 1]);
         }
         for (int i = 0; i < 4; i += 2) {
-            floats_store(to + (first + i) * to_step, X86(shuffle_ps)(pairs[i], pairs[i + 1], 0x44));
-            floats_store(to + (first + i + 1) * to_step, X86(shuffle_ps)(pairs[i], pairs[i + 1], 0xEE));
+            float *row = to + (first + i) * to_step;
+            *(few_floats *)row = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0x44);
+            *(few_floats *)(row + to_step) = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0xEE);
         }
     }
 #else
-    for (int row = 0; row < LANES; row++)
-        EACH_LANE(LANES) to[lane * to_step + row] = from[row * from_step + lane];
+    for (int row = 0; row < FEW; row++)
+        EACH_LANE(FEW) to[lane * to_step + row] = from[row * from_step + lane];
 #endif
 }
 
@@ -269,7 +340,9 @@ LANE_OP floats shorts_widen(shorts value, int half) {
     return __builtin_convertvector(whole, floats);
 }
 LANE_OP doubles floats_widen(floats value, int half) {
-#ifdef __AVX2__
+#if VECTOR_BYTES == 64
+    return _mm512_cvtps_pd(half ? _mm512_extractf32x8_ps(value, 1) : _mm512_castps512_ps256(value));
+#elif VECTOR_BYTES == 32
     return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(value, 1) : _mm256_castps256_ps128(value));
 #elif defined(X86)
     return _mm_cvtps_pd(half ? _mm_movehl_ps(value, value) : (__m128)value);
@@ -281,7 +354,9 @@ LANE_OP doubles floats_widen(floats value, int half) {
     _Generic((value)[0], int16_t: shorts_widen, float: floats_widen)(value, half)
 
 LANE_OP floats narrow(doubles first, doubles second) {
-#ifdef __AVX2__
+#if VECTOR_BYTES == 64
+    return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(first)), _mm512_cvtpd_ps(second), 1);
+#elif VECTOR_BYTES == 32
     return _mm256_set_m128(_mm256_cvtpd_ps(second), _mm256_cvtpd_ps(first));
 #elif defined(X86)
     return _mm_movelh_ps(_mm_cvtpd_ps(first), _mm_cvtpd_ps(second));

@@ -16,6 +16,7 @@ cdef extern from "_simd/lanes.h" nogil:
         VECTOR_BYTES
         LANES  # in `floats` and `ints`
         SHORT_LANES  # in `shorts`: twice as many
+        FEW  # floats: LANES, but at most 8
 
     ctypedef unsigned char octets
     ctypedef signed char signed_octets
@@ -51,6 +52,7 @@ cdef extern from "_simd/lanes.h" nogil:
 
     vector minimum(...)  # (a, b): b where either is NaN
     vector maximum(...)  # (a, b): likewise
+    vector the_other(...)  # (a, b, their minimum), for integers
     vector halved(...)  # (a), rounded down if unsigned
 
     # Of `code_lanes_t`
@@ -67,8 +69,16 @@ cdef extern from "_simd/lanes.h" nogil:
     vector decay(...)  # (x): 2^x for x <= 0; 0 for NaN and below 2^-60
     vector binary_log(...)  # (x), for x >= 1
 
+    # To about 2e-7, for finite x > 0
+    floats quotient(floats a, floats x)
+    floats inverse_root(floats x)
+
     int32_t lane_sum(ints value)
-    # A square of LANES rows, each a step from the last, to another that does not overlap it
+    float float_sum(floats value)
+    void prefetch(const void* address)  # which need not be valid
+    void copy_few(float* target, const float* source)
+    void add_few(float* target, const float* source, Py_ssize_t count)  # rewrites all FEW
+    # A square of FEW rows, each a step from the last, to another that does not overlap it
     void transpose(const float* source, Py_ssize_t source_step, float* target, Py_ssize_t step)
 
     vector widen(...)  # (value, half): half 0 or 1; `shorts` give `floats`, and those `doubles`

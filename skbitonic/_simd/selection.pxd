@@ -37,6 +37,13 @@ cdef enum:
 
 cdef inline void insert(Py_ssize_t kept, code_lanes_t* ordered, code_lanes_t value) noexcept nogil:
     cdef Py_ssize_t i
+    cdef code_lanes_t least
+    if VECTOR_BYTES == 64:  # a longer chain, but `the_other` is cheap
+        for i in range(kept):
+            least = minimum(ordered[i], value)
+            value = the_other(value, ordered[i], least)
+            ordered[i] = least
+        return
     for i in range(kept - 1, 0, -1):
         ordered[i] = minimum(ordered[i], maximum(ordered[i - 1], value))
     ordered[0] = minimum(ordered[0], value)
@@ -55,8 +62,9 @@ cdef inline void start_insertion(
 cdef inline void insert_pair(
     Py_ssize_t kept, code_lanes_t* smallest, code_lanes_t* larger, code_lanes_t a, code_lanes_t b
 ) noexcept nogil:
-    insert[code_lanes_t](kept, smallest, minimum(a, b))
-    insert[code_lanes_t](kept // 2, larger, maximum(a, b))
+    cdef code_lanes_t least = minimum(a, b)
+    insert[code_lanes_t](kept // 2, larger, the_other(a, b, least))
+    insert[code_lanes_t](kept, smallest, least)
 
 
 cdef inline code_lanes_t finish_insertion(

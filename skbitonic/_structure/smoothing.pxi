@@ -35,7 +35,8 @@ cdef inline void window_weights(
             centre = normals + i * LANES
             ahead = spread(ndim, centre + offsets[k], plane, step)
             behind = spread(ndim, centre - offsets[k], plane, step)
-            shared = splat(gaussian[k]) / (spread(ndim, centre, plane, step) * ahead * behind)
+            shared = spread(ndim, centre, plane, step) * ahead * behind
+            shared = quotient(splat(gaussian[k]), shared)
             weights[2 * k * PAIR + i] = shared * behind
             weights[(2 * k + 1) * PAIR + i] = shared * ahead
 
@@ -110,10 +111,10 @@ def smooth_along_normals(
         (workers, (2 * offsets.shape[0] + 8) * PAIR * LANES), np.float32
     )
     cdef Py_ssize_t row
-    for row in prange(
-        rows.shape[0], nogil=True, num_threads=workers, schedule="dynamic", chunksize=8
-    ):
-        along_normals_row(
-            values, normals, offsets, steps, gaussian, limit, noise, out,
-            <floats*>aligned(&scratch[threadid(), 0]), rows[row], width,
-        )
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
+        while (row := claim(&queue)) >= 0:
+            along_normals_row(
+                values, normals, offsets, steps, gaussian, limit, noise, out,
+                <floats*>aligned(&scratch[seat(), 0]), rows[row], width,
+            )

@@ -40,11 +40,13 @@ def gradient_products(
 ):
     """The unsmoothed tensor. O(neighbours) a pixel."""
     cdef Py_ssize_t row
-    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        if taps.shape[1] == 2:
-            products_row(2, grey, offsets, taps, out, rows[row], width)
-        else:
-            products_row(3, grey, offsets, taps, out, rows[row], width)
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
+        while (row := claim(&queue)) >= 0:
+            if taps.shape[1] == 2:
+                products_row(2, grey, offsets, taps, out, rows[row], width)
+            else:
+                products_row(3, grey, offsets, taps, out, rows[row], width)
 
 
 cdef inline void swap_where(ints test, floats* a, floats* b) noexcept nogil:
@@ -107,13 +109,15 @@ def eigensystem(
     out_planes_t vectors,  # OUT ((axis - 1) * axis): of length 1, for all values but the last
     positions_t rows, Py_ssize_t width, int workers,
 ):
-    """By Jacobi's method. O(1) a pixel."""
+    """By Jacobi's method. `vectors` may be the first planes of `tensor`. O(1) a pixel."""
     cdef Py_ssize_t row
-    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        if values.shape[0] == 2:
-            eigen_row(2, tensor, values, vectors, rows[row], width)
-        else:
-            eigen_row(3, tensor, values, vectors, rows[row], width)
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
+        while (row := claim(&queue)) >= 0:
+            if values.shape[0] == 2:
+                eigen_row(2, tensor, values, vectors, rows[row], width)
+            else:
+                eigen_row(3, tensor, values, vectors, rows[row], width)
 
 
 cdef void weigh_row(
@@ -141,5 +145,7 @@ def weigh_by_anisotropy(
 ):
     """Scale each eigenvector by (gamma / alpha)^2, with gamma = 1 - floor / value. O(1) a pixel."""
     cdef Py_ssize_t row
-    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        weigh_row(values, floor, alpha, vectors, rows[row], width)
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
+        while (row := claim(&queue)) >= 0:
+            weigh_row(values, floor, alpha, vectors, rows[row], width)

@@ -30,10 +30,14 @@ def gradient_products(grid: Grid, grey: Floats) -> Floats:
     return products
 
 
-def eigensystem(grid: Grid, tensor: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues, largest first, and the components of every eigenvector but the last."""
+def eigensystem(grid: Grid, tensor: Floats, *, overwrite: bool = False) -> tuple[Floats, Floats]:
+    """The eigenvalues, largest first, and the components of every eigenvector but the last.
+
+    Those may `overwrite` the tensor.
+    """
     ndim = len(grid.shape)
-    values, vectors = grid.empty(ndim), grid.empty(ndim * (ndim - 1))
+    values, count = grid.empty(ndim), ndim * (ndim - 1)
+    vectors = tensor[:count] if overwrite else grid.empty(count)
     for batch in grid.batches(ndim**3):
         kernels.eigensystem(tensor, values, vectors, *batch)
     return values, vectors
@@ -48,9 +52,8 @@ def find_normals(grid: Grid, grey: Floats, gaussian: Gaussian, alpha: float) -> 
     """
     if sum(length > 1 for length in grid.shape) < 2:  # a single row has no direction but its own
         return np.zeros_like(grid.empty(len(grid.shape) * (len(grid.shape) - 1)))
-    tensor = blur(grid, gradient_products(grid, grey), gaussian)
-    values, normals = eigensystem(grid, tensor)
-    del tensor
+    tensor = blur(grid, gradient_products(grid, grey), gaussian, overwrite=True)
+    values, normals = eigensystem(grid, tensor, overwrite=True)
     smallest = 1 if grid.shape.count(1) else len(values) - 1  # a single slice has a zero below it
     floor = blur(grid, values[smallest : smallest + 1], gaussian)
     for batch in grid.batches(len(normals)):

@@ -34,5 +34,7 @@ def blend(
 ):
     """Each is weighted by the cube of the other's smoothed error. O(1) a value."""
     cdef Py_ssize_t row
-    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="static"):
-        blend_row(image, errors, smoothed, out, rows[row], width)
+    cdef Queue queue
+    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
+        while (row := claim(&queue)) >= 0:
+            blend_row(image, errors, smoothed, out, rows[row], width)

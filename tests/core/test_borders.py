@@ -8,7 +8,7 @@ from skbitonic._core.borders import MODES, read_block
 from skbitonic._core.grid import Grid
 
 NUMPY_MODES = {"reflect": "symmetric", "mirror": "reflect", "nearest": "edge", "wrap": "wrap"}
-FAR = 20
+FAR = 64
 
 axes = st.tuples(st.integers(1, 6), st.integers(-9, 8), st.integers(1, 12), st.sampled_from(MODES))
 

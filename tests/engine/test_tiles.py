@@ -1,10 +1,17 @@
 import math
+from functools import partial
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from scenes import scene
 
-from skbitonic._engine import tiles
+from skbitonic import denoise_bitonic
+from skbitonic._core.grid import Grid
+from skbitonic._engine import levels, tiles
+from skbitonic._refine import refiner
 
 axes = st.tuples(st.integers(1, 40), st.integers(0, 9), st.integers(1, 4))
 
@@ -22,3 +29,22 @@ def test_tiles_cover_the_image_once_and_blocks_hold_their_halos(sides, pixels):
         for part, block, depth, length in zip(piece.tile, piece.block, halo, shape, strict=True):
             assert block == slice(max(part.start - depth, 0), min(part.stop + depth, length))
     assert np.all(visits == 1)
+
+
+@pytest.mark.parametrize("stale", [np.nan, 1e3])
+@pytest.mark.parametrize(
+    ("shape", "side", "refine"), [((300, 200), 104, 1), ((300, 80), 152, 0), ((80, 64, 16), 40, 1)]
+)
+def test_the_rows_that_a_tile_skips_do_not_matter(shape, side, refine, stale, monkeypatch):
+    image = scene(shape)[1][0]
+    expected, empty = denoise_bitonic(image, 1, refine=refine), Grid.empty
+
+    def filled(*arguments):
+        planes = empty(*arguments)
+        planes[...] = stale if planes.dtype.kind == "f" else 12345
+        return planes
+
+    monkeypatch.setattr(Grid, "empty", filled)
+    monkeypatch.setattr(levels, "map_tiles", partial(tiles.map_tiles, side=side))
+    monkeypatch.setattr(refiner, "map_tiles", partial(tiles.map_tiles, side=side // 2 + 4))
+    assert_array_equal(denoise_bitonic(image, 1, refine=refine), expected)

@@ -111,7 +111,7 @@ def test_a_forked_child_finishes():
 
 needs_threads = pytest.mark.skipif(
     sys.platform != "linux" or not _simd.OPENMP or len(os.sched_getaffinity(0)) < 2,
-    reason="counts OpenMP's threads in /proc",
+    reason="counts threads in /proc",
 )
 
 COUNTING = """
@@ -239,8 +239,8 @@ def test_with_omp_num_threads_1_no_function_starts_a_thread():
     assert "default workers: 1\n" in python(code, OMP_NUM_THREADS="1").stdout
 
 
-def longest_deafness(call, seconds):
-    """Send Ctrl-C after so much CPU time; return the longest that Python could not have seen one.
+def longest_deafness(call, due):
+    """Send Ctrl-C once `due(seconds)`; return the longest that Python could not have seen one.
 
     Time is this thread's CPU time, so a busy machine does not lengthen it.
     """
@@ -248,7 +248,7 @@ def longest_deafness(call, seconds):
 
     def listen(*_):
         times.append(time.thread_time())
-        if times[-1] - times[0] > seconds:
+        if due(times[-1] - times[0]):
             signal.setitimer(signal.ITIMER_PROF, 0)
             signal.raise_signal(signal.SIGINT)
 
@@ -282,8 +282,22 @@ def test_ctrl_c_is_seen_within_a_second(entry, seconds, large_images):
     small = noisy(entry.shape)
     expected = entry(small)
     image = large_images[entry.ndim]
-    assert longest_deafness(lambda: entry(image, **entry.heavy, workers=1), seconds) < 1
+    assert (
+        longest_deafness(lambda: entry(image, **entry.heavy, workers=1), lambda x: x > seconds) < 1
+    )
     assert_array_equal(entry(small), expected)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer") or SANITIZED, reason="needs a CPU timer")
+@pytest.mark.parametrize(("shape", "refine"), [((1300, 1300), 2), ((120, 120, 120), 1)])
+def test_ctrl_c_is_seen_late_in_a_call_too(shape, refine):
+    """It comes once a call has ended, so every stage has been listened to."""
+    image, ended = noisy(shape).astype(np.float32), []
+
+    def call():
+        ended.append(skbitonic.denoise_bitonic(image, refine=refine, workers=2))
+
+    assert longest_deafness(call, lambda _: ended) < 1
 
 
 @pytest.mark.skipif(sys.platform != "linux" or SANITIZED, reason="needs RLIMIT_AS")
@@ -340,7 +354,7 @@ def test_skbitonic_simd_chooses_the_build():
         import sys, skbitonic
         skbitonic.denoise_bitonic([[0, 1, 5], [3, 1, 2]], 1)
         assert any(name.endswith("_baseline") for name in sys.modules)
-        assert not any(name.endswith("_avx2") for name in sys.modules)
+        assert not any(name.endswith(("_avx2", "_avx512")) for name in sys.modules)
         skbitonic.show_config()
     """
     assert "instruction set: baseline " in python(code, SKBITONIC_SIMD="baseline").stdout
