@@ -1,7 +1,7 @@
 """Quality and time of denoise_bitonic beside other denoisers: a table and a chart.
 
-OpenCV, DIPlib, PyWavelets and bm3d are used where they are installed. Each peer is given the true
-noise level and, but for denoise_nl_means and bm3d, runs at the best of three settings.
+OpenCV, DIPlib, PyWavelets, bm3d and fast_bm3d.py's plugin are used where they are installed. Each
+peer is given the true noise level and, but for denoise_nl_means and BM3D, runs at the best of three settings.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
+from fast_bm3d import fast_bm3d
 from photographs import nl_means, psnr, with_noise
 from scipy import ndimage
 from skimage import data, metrics, restoration
@@ -19,6 +20,7 @@ from timing import paired_seconds, speedup
 import skbitonic
 
 YARDSTICK = "skimage nl_means"
+ONE_WORKER, FAST_BM3D = "skbitonic, one worker", "bm3dcpu, step"
 
 
 def opencv_nl_means(noisy, h):
@@ -40,6 +42,7 @@ def candidates(noisy, sigma):
     methods = {
         "skbitonic": [partial(ours, sigma)],
         "skbitonic, no sigma": [ours],
+        ONE_WORKER: [partial(ours, sigma, workers=1)],
         "skbitonic refine=2": [partial(ours, sigma, refine=2)],
         "skbitonic refine=0": [partial(ours, sigma, refine=0)],
         YARDSTICK: [partial(nl_means, noisy, sigma)],
@@ -66,6 +69,9 @@ def candidates(noisy, sigma):
         ]
     if importlib.util.find_spec("bm3d"):
         methods["bm3d"] = [partial(importlib.import_module("bm3d").bm3d_rgb, noisy, sigma)]
+    if importlib.util.find_spec("vapoursynth"):
+        for step in 8, 4, 3, 2, 1:
+            methods[f"{FAST_BM3D} {step}"] = [partial(fast_bm3d, noisy, sigma, step)]
     return methods
 
 
@@ -81,19 +87,30 @@ def main():
     print(f"astronaut, 512 x 512 colour, sigma {args.sigma}")
     print(f"{'':22}  PSNR    SSIM  seconds  speed against nl_means")
     figure, axes = plt.subplots(figsize=(7.5, 4.8), layout="constrained")
-    for name, calls in candidates(noisy, args.sigma).items():
+    methods, curve = candidates(noisy, args.sigma), []
+    for name, calls in methods.items():
         result, call = max(((call(), call) for call in calls), key=lambda r: psnr(clean, r[0]))
         pair = {"method": call, "peer": partial(nl_means, noisy, args.sigma)}
+        if name.startswith(FAST_BM3D):
+            pair["ours"] = methods[ONE_WORKER][0]
         seconds = paired_seconds(pair, 1 if name == "bm3d" else args.repeats)
         ratio, quality = speedup(seconds, "method", "peer"), psnr(clean, result)
         ssim = metrics.structural_similarity(
             clean, np.clip(result, 0, 1), data_range=1, channel_axis=-1
         )
         time = np.median(seconds["method"])
-        print(f"{name:22} {quality:5.2f}  {ssim:.4f} {time:8.3f}  {ratio:6.2f}x", flush=True)
-        if name != "skbitonic, no sigma":
+        line = f"{name:22} {quality:5.2f}  {ssim:.4f} {time:8.3f}  {ratio:6.2f}x"
+        if name.startswith(FAST_BM3D):
+            line += f"; one worker of ours is {speedup(seconds, 'ours', 'method'):.2f}x as fast"
+            curve.append((1 / ratio, quality))
+        print(line, flush=True)
+        if name != "skbitonic, no sigma" and not name.startswith(FAST_BM3D):
             axes.plot(1 / ratio, quality, "o", color="C3" if "skbitonic" in name else "C0")
             axes.annotate(name, (1 / ratio, quality), (5, 4), textcoords="offset points", size=9)
+    if curve:
+        axes.plot(*zip(*curve, strict=True), ".-", color="C2")
+        label = "bm3dcpu, one thread, block steps 8 to 1"
+        axes.annotate(label, curve[0], (8, -4), textcoords="offset points", size=9, color="C2")
     axes.set(xscale="log", xlabel="time, relative to denoise_nl_means", ylabel="PSNR (dB)")
     axes.margins(x=0.15)
     axes.grid(alpha=0.3)

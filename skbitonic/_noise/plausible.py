@@ -65,7 +65,7 @@ def check_repeats(sample: Sample, measured: Doubles | None = None) -> None:
 
 def _distinct_lines(pixels: Doubles) -> Indices:
     """The rows that do not repeat the one before; all of them unless many do."""
-    part = pixels[..., :: max(pixels.shape[-1] // 16, 1)]
+    part = np.ascontiguousarray(pixels[..., :: max(pixels.shape[-1] // 16, 1)])
     before, after = part[:, :-1], part[:, 1:]
     starts = np.flatnonzero(np.append(True, ((before < after) | (before > after)).any(axis=(0, 2))))
     if len(starts) == pixels.shape[1]:

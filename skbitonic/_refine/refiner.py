@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from skbitonic._core.gaussian import mix
 from skbitonic._core.grid import Grid
@@ -68,10 +67,12 @@ class Refiner:
         for step in self.groups:
             step.improve(grid, noisy, estimate, noise)
         if grid.wanted is None:
-            estimate = self._touch_up(grid, noisy, draft, estimate, noise)
+            estimate = guard_clean_edges(grid, estimate, draft, noise, self.sliding.constants)
+            del draft
+            self.spots.restore(grid, noisy, estimate, noise)
         else:  # these steps hold the most planes and reach least far, so they get smaller tiles
             blocks = [None if x is None else grid.view(x) for x in (noisy, draft, estimate, noise)]
-            stage = partial(self._touch_up_block, grid.workers)
+            stage = partial(self._touch_up, grid.workers)
             reach = [n + GUARD_RADIUS + 1 for n in self.spots.reach]
             values = TILE_VALUES * (len(grid.shape) - 1)
             touched = map_tiles(stage, blocks, reach, values=values, wanted=grid.wanted)
@@ -79,16 +80,13 @@ class Refiner:
         return mix(grid, estimate, basis.T) if len(basis) > 1 else estimate
 
     def _touch_up(
-        self, grid: Grid, noisy: Floats, draft: Floats, estimate: Floats, noise: Floats | None
+        self, workers: int, noisy: Floats, draft: Floats, estimate: Floats, noise: Floats | None
     ) -> Floats:
-        estimate = guard_clean_edges(grid, estimate, draft, noise, self.sliding.constants)
-        self.spots.restore(grid, noisy, estimate, noise)
-        return estimate
-
-    def _touch_up_block(self, workers: int, *blocks: Any) -> Floats:
-        grid = Grid(blocks[0].shape[1:], [max(n, GUARD_RADIUS) for n in self.spots.margin], workers)
-        planes: list[Any] = [None if x is None else grid.load(x) for x in blocks]
-        return grid.view(self._touch_up(grid, *planes))
+        grid = Grid(noisy.shape[1:], [max(n, GUARD_RADIUS) for n in self.spots.margin], workers)
+        noise, constants = None if noise is None else grid.load(noise), self.sliding.constants
+        estimate = guard_clean_edges(grid, grid.load(estimate), grid.load(draft), noise, constants)
+        self.spots.restore(grid, grid.load(noisy), estimate, noise)
+        return grid.view(estimate)
 
 
 def _groups(
