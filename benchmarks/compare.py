@@ -1,7 +1,8 @@
 """Quality and time of denoise_bitonic beside other denoisers: a table and a chart.
 
 OpenCV, DIPlib, PyWavelets, bm3d and fast_bm3d.py's plugin are used where they are installed. Each
-peer is given the true noise level and, but for denoise_nl_means and BM3D, runs at the best of three settings.
+peer is given the true noise level and, but for denoise_nl_means and BM3D, runs at the best of three
+settings.
 """
 
 import argparse

@@ -2,13 +2,11 @@
 
 It maximises a weighted mean of PSNRs by Gauss-Newton steps in the logarithms of the constants,
 starting from their present values. It takes a few minutes; reinstall the package afterwards.
-With the argument `groups` it fits only those that refine=2 alone uses.
 """
 
 import dataclasses
 import itertools
 import re
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -151,8 +149,8 @@ if __name__ == "__main__":
     generator = np.random.default_rng(0)
     every = [prepare(generator, *picture) for picture in pictures(generator)]
     first = [name for name in dataclasses.asdict(FITTED) if name not in ONLY_REFINE_2]
-    fitted = FITTED if "groups" in sys.argv else fit(every, FITTED, first, refine=1, rounds=3)
-    fitted = fit(every, fitted, ONLY_REFINE_2, refine=2, rounds=2)
+    fitted = fit(every, FITTED, first, refine=1, rounds=3)
+    fitted = fit(every[::2], fitted, ONLY_REFINE_2, refine=2, rounds=2)
     text = SOURCE.read_text()
     for key, value in dataclasses.asdict(fitted).items():
         text = re.sub(rf"(?m)^(    {key}: float = ).*", rf"\g<1>{value:.3g}", text)

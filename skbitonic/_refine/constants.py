@@ -34,10 +34,10 @@ class Constants:
     # See `PatchWiener`. The quick groups are those of refine=1.
     quick_strength: float = 1.24
     quick_share: float = 0.733
-    wide_strength: float = 0.417
-    wide_share: float = 0.93
-    joint_strength: float = 1.49
-    joint_share: float = 1.17
+    wide_strength: float = 0.311
+    wide_share: float = 1.1
+    joint_strength: float = 1.33
+    joint_share: float = 1.05
 
     # A pixel is half flat where the draft changes by this slope. Surroundings count as flat from
     # where this share of them is, and fully at so much more.

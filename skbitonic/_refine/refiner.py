@@ -106,4 +106,4 @@ def _groups(
         return (step(1, 5, 64, 2, *joint),) if refine > 1 else ()
     if refine == 1:
         return (step(2, 9, 24, 8, False, c.quick_strength, c.quick_share),)
-    return step(4, 16, 48, 8, False, c.wide_strength, c.wide_share), step(2, 18, 32, 4, *joint)
+    return step(4, 18, 64, 8, False, c.wide_strength, c.wide_share), step(2, 18, 48, 4, *joint)
