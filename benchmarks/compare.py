@@ -71,7 +71,7 @@ def candidates(noisy, sigma):
     if importlib.util.find_spec("bm3d"):
         methods["bm3d"] = [partial(importlib.import_module("bm3d").bm3d_rgb, noisy, sigma)]
     if importlib.util.find_spec("vapoursynth"):
-        for step in 8, 4, 3, 2, 1:
+        for step in 8, 4, 3, 2:
             methods[f"{FAST_BM3D} {step}"] = [partial(fast_bm3d, noisy, sigma, step)]
     return methods
 
@@ -110,8 +110,8 @@ def main():
             axes.annotate(name, (1 / ratio, quality), (5, 4), textcoords="offset points", size=9)
     if curve:
         axes.plot(*zip(*curve, strict=True), ".-", color="C2")
-        label = "bm3dcpu, one thread, block steps 8 to 1"
-        axes.annotate(label, curve[0], (8, -4), textcoords="offset points", size=9, color="C2")
+        label = "bm3dcpu, one thread, block steps 8 to 2"
+        axes.annotate(label, curve[1], (0, -16), textcoords="offset points", size=9, color="C2")
     axes.set(xscale="log", xlabel="time, relative to denoise_nl_means", ylabel="PSNR (dB)")
     axes.margins(x=0.15)
     axes.grid(alpha=0.3)

@@ -69,14 +69,12 @@ def small():
 
 
 def others():
-    """Erosions, small windows, signals and volumes, a million pixels, one worker."""
+    """Erosions, signals and volumes, a million pixels, one worker."""
     for dtype in ("uint8", "float32"):
         image = photograph(1024, dtype)
         cases = {
             "erosion, disc 8": (image, morphology.disk(8), 0),
             "erosion, 51 x 51": (image, np.ones((51, 51)), 0),
-            "median, 3 x 3": (image, np.ones((3, 3)), 4),
-            "median, 5 x 5": (image, np.ones((5, 5)), 12),
             "median, 1001": (image.ravel(), np.ones(1001), 500),
             "median, 5 x 5 x 5": (image.reshape(64, 128, 128), np.ones((5, 5, 5)), 62),
         }

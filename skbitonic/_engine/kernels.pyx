@@ -4,7 +4,6 @@ import numpy as np
 
 cimport cython
 from cython.parallel cimport parallel
-from libc.math cimport NAN
 from libc.string cimport memcpy
 from libc.string cimport memcpy
 

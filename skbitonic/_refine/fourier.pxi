@@ -338,7 +338,7 @@ def shrink_in_windows(
     """Multiply each coefficient by e^4 / (1 + e^4), where e is its evidence. O(1) a value.
 
     Blocks are weighted by the inverse of the noise that they let through. A task's corner lies at
-    multiples of 16.
+    multiples of 8 rows and 16 columns.
     """
     cdef unsigned char[:, ::1] scratch = np.empty((workers, sizeof(FourierStrip) + 64), np.uint8)
     cdef Py_ssize_t task, plane

@@ -57,7 +57,7 @@ def shrink_in_windows(
     out, passed = grid.empty(len(noisy)), grid.empty(len(noisy))
     height, width = grid.shape
     largest = _STRIP_HEIGHT, kernels.FOURIER_STRIP
-    parts = strips(grid.shape, largest, 2 * HOP, -(-grid.workers // len(noisy)))
+    parts = strips(grid.shape, largest, HOP, -(-grid.workers // len(noisy)))
     kernels.shrink_in_windows(
         noisy,
         draft,

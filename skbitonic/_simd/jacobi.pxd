@@ -1,4 +1,4 @@
-# Jacobi's method for a symmetric 2x2 or 3x3 matrix in each lane. Its trace is from 0.1 to 1e18, or 0.
+# Jacobi's method for a symmetric 2x2 or 3x3 matrix in each lane. Its trace is 0, or 0.1 to 1e18.
 
 from skbitonic._simd.lanes cimport *
 

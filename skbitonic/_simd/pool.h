@@ -3,7 +3,7 @@
  * A caller posts its work and starts on it at once. Helpers join if and when they get a core, and
  * the caller waits only for those that did. OpenMP waits for every thread of a team, spinning, so
  * one that shares its core with another process holds up each kernel for a time slice.
- * Nothing here spins: that gains little on an idle machine, and costs a third on a busy one. */
+ * Nothing here spins: that gains nothing on an idle machine, and costs up to a third on a busy one. */
 #ifndef SKBITONIC_POOL_H
 #define SKBITONIC_POOL_H
 
