@@ -25,6 +25,8 @@ def fill_reach(ndim: int) -> int:
 
 def all_within(block: Floats, workers: int, low: float = -np.inf, high: float = np.inf) -> bool:
     """Whether a block (plane, *shape) has no NaN, and no value beyond the limits."""
+    if block.ndim > 4:
+        return all(all_within(part, workers, low, high) for part in block)
     workers = workers_worth(block.size * _NANOSECONDS_PER_VALUE, workers)
     return kernels.all_within(as_volumes(block), low, high, workers)
 

@@ -85,3 +85,4 @@ def test_all_within(instruction_set, width, wrong):
         changed[place] = wrong
         assert not all_within(changed, 3, -2, 3)
         assert all_within(changed, 3) == (wrong == wrong)
+        assert not all_within(np.array([values, changed]), 3, -2, 3)
