@@ -13,6 +13,7 @@ from libc.stdint cimport int32_t, uint8_t, uint16_t
 from skbitonic._core.planes cimport *
 from skbitonic._simd.lanes cimport *
 from skbitonic._simd.selection cimport *
+from skbitonic._simd.sorting cimport *
 from skbitonic._simd.team cimport *
 
 WIDEST_VECTOR = 32

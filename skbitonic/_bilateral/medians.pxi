@@ -65,13 +65,6 @@ def flat_median(
                 median_row(values, pilot, inside, offsets, limits, <doubles*>own, out, x, width)
 
 
-cdef inline void sort_three(pixel_lanes_t* three) noexcept nogil:
-    cdef pixel_lanes_t low = minimum(three[0], three[1]), high = maximum(three[0], three[1])
-    three[0] = minimum(low, three[2])
-    three[1] = maximum(low, minimum(high, three[2]))
-    three[2] = maximum(high, three[2])
-
-
 cdef inline void of_nine_row(
     pixel_lanes_t* _like, const pixel_t[::1] values, Py_ssize_t stride, pixel_t[::1] out,
     Py_ssize_t first, Py_ssize_t width,
@@ -86,12 +79,12 @@ cdef inline void of_nine_row(
                 nine[3 * column + row] = load_like(
                     nine[0], &values[x + (row - 1) * stride + column - 1]
                 )
-            sort_three(&nine[3 * column])
+            sort_lanes(3, &nine[3 * column])
             three[column] = nine[3 * column + 1]
-        sort_three(&three[0])
+        sort_lanes(3, &three[0])
         three[0] = maximum(nine[0], maximum(nine[3], nine[6]))
         three[2] = minimum(nine[2], minimum(nine[5], nine[8]))
-        sort_three(&three[0])
+        sort_lanes(3, &three[0])
         store(&out[x], three[1])
         x += VECTOR_BYTES // sizeof(pixel_t)
 

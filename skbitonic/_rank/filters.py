@@ -267,7 +267,8 @@ def _check_window(
         pixels = np.ones(sides, bool)
     else:
         raise TypeError("either size or footprint must be given, got neither")
-    pixels = np.expand_dims(pixels, [axis for axis in range(ndim) if axis not in axes])
+    if len(axes) < ndim:
+        pixels = np.expand_dims(pixels, [axis for axis in range(ndim) if axis not in axes])
 
     anchor = [extent // 2 for extent in pixels.shape]
     for axis, shift in _by_axis("origin", origin, axes, ndim):

@@ -16,6 +16,7 @@ from skbitonic._core.arrays cimport View, fill_view
 from skbitonic._core.planes cimport aligned
 from skbitonic._rank.tallies cimport *
 from skbitonic._simd.lanes cimport *
+from skbitonic._simd.sorting cimport *
 from skbitonic._simd.team cimport *
 
 include "ordering.pxi"

@@ -1,15 +1,7 @@
 # The medians of 3 x 3 and 5 x 5 pixels, straight from the image to the result.
 #
 # Each column of the window is sorted once, into lines that all its windows share. Sorting the rows
-# of a window then leaves the median among three diagonals (Kolte, Smith and Su, 1999). The compiler
-# drops whatever comparisons those do not depend on.
-
-ctypedef fused median_lanes_t:
-    octets
-    unsigned_shorts
-    shorts
-    floats
-    doubles
+# of a window then leaves the median among three diagonals (Kolte, Smith and Su, 1999).
 
 # Lengths are in bytes.
 cdef struct Lines:
@@ -21,41 +13,18 @@ cdef struct Lines:
     const char* filler
 
 
-cdef inline void exchange(median_lanes_t* values, Py_ssize_t low, Py_ssize_t high) noexcept nogil:
-    cdef median_lanes_t first = values[low]
-    values[low] = minimum(first, values[high])
-    values[high] = maximum(first, values[high])
-
-
-cdef inline void sort_side(Py_ssize_t side, median_lanes_t* values) noexcept nogil:
-    if side == 3:
-        exchange(values, 0, 1)
-        exchange(values, 1, 2)
-        exchange(values, 0, 1)
-        return
-    exchange(values, 0, 3)
-    exchange(values, 1, 4)
-    exchange(values, 0, 2)
-    exchange(values, 1, 3)
-    exchange(values, 0, 1)
-    exchange(values, 2, 4)
-    exchange(values, 1, 2)
-    exchange(values, 3, 4)
-    exchange(values, 2, 3)
-
-
 cdef inline void median_of_sorted(
-    Py_ssize_t side, median_lanes_t* _like, const char* corner, Py_ssize_t step, Py_ssize_t pixel,
+    Py_ssize_t side, sortable_t* _like, const char* corner, Py_ssize_t step, Py_ssize_t pixel,
     char* out,
 ) noexcept nogil:
     cdef Py_ssize_t i, j
-    cdef median_lanes_t row[5]
-    cdef median_lanes_t diagonal[5]
-    cdef median_lanes_t three[3]
+    cdef sortable_t row[5]
+    cdef sortable_t diagonal[5]
+    cdef sortable_t three[3]
     for i in range(side):
         for j in range(side):
             row[j] = load_like(row[0], corner + i * step + j * pixel)
-        sort_side(side, &row[0])
+        sort_lanes(side, &row[0])
         diagonal[i] = row[side - 1 - i]
         if i == 0:
             three[0] = row[side - 2]
@@ -65,21 +34,21 @@ cdef inline void median_of_sorted(
             three[2] = row[side - 1]
         elif i > 1:
             three[2] = minimum(three[2], row[side - i])
-    sort_side(side, &diagonal[0])
+    sort_lanes(side, &diagonal[0])
     if side == 3:
         store(out, diagonal[1])
     else:
         three[1] = diagonal[2]
-        sort_side(3, &three[0])
+        sort_lanes(3, &three[0])
         store(out, three[1])
 
 
 cdef inline bint median_line(
-    Py_ssize_t side, median_lanes_t* like, Lines lines, const char** given, char* ordered, char* out
+    Py_ssize_t side, sortable_t* like, Lines lines, const char** given, char* ordered, char* out
 ) noexcept nogil:
     """Returns whether the middle row is free of NaN."""
     cdef Py_ssize_t i, k, x, at, radius = side // 2, last = lines.width - VECTOR_BYTES
-    cdef median_lanes_t column[5]
+    cdef sortable_t column[5]
     cdef const char* rows[5]
     cdef const char* source
     cdef ints known = equal(splat(0), splat(0))
@@ -90,9 +59,9 @@ cdef inline bint median_line(
         prefetch(out + at)  # each loop fetches what the other would wait for
         for i in range(side):
             column[i] = load_like(column[0], rows[i] + at)
-        if median_lanes_t is floats or median_lanes_t is doubles:
+        if sortable_t is floats or sortable_t is doubles:
             known &= equal(column[radius], column[radius])
-        sort_side(side, &column[0])
+        sort_lanes(side, &column[0])
         for i in range(side):
             store(ordered + i * lines.step + at, column[i])
     for k in range(2 * radius):
@@ -111,7 +80,7 @@ cdef inline bint median_line(
 
 
 cdef bint either_median(
-    median_lanes_t* like, Lines lines, const char** rows, char* ordered, char* out
+    sortable_t* like, Lines lines, const char** rows, char* ordered, char* out
 ) noexcept nogil:
     if lines.side == 3:
         return median_line(3, like, lines, rows, ordered, out)

@@ -1,12 +1,14 @@
 """The commonest rank filters, which are too quick to afford the driver's copies."""
 
+import functools
+import itertools
 import math
 from typing import Any
 
 import numpy as np
 
 from skbitonic._core.borders import origins_of
-from skbitonic._core.types import Array
+from skbitonic._core.types import Array, Indices, Shape
 from skbitonic._core.workers import affordable, workers_worth
 from skbitonic._engine.scaling import KERNEL_DTYPES
 from skbitonic._rank import kernels
@@ -29,39 +31,55 @@ def small_median(
 
     Its two axes are the last, or the last but for a channel axis. Returns whether it did.
     """
-    axes = [axis for axis, extent in enumerate(window.shape) if extent > 1]
-    if len(axes) != 2 or axes[0] + 1 != axes[1] or axes[1] < values.ndim - 2:
+    first = _first_axis(window.shape, window.anchor)
+    if first is None or not window.is_box or "ignore" in modes:
         return False
-    plane, radius = slice(axes[0], axes[1] + 1), window.anchor[axes[0]]
-    side, (down, along) = 2 * radius + 1, modes[plane]
-    square = window.is_box and (window.shape[plane], window.anchor[plane]) == (
-        (side, side),
-        (radius, radius),
-    )
-    if axes[1] == values.ndim - 1:
+    if first == values.ndim - 2:
         target, values = target[..., np.newaxis], values[..., np.newaxis]
-    height, width, channels = values.shape[-3:]
-    pixel = channels * values.itemsize
-    if not (
-        square
-        and side in _NANOSECONDS_PER_BYTE
-        and "ignore" not in modes
-        and target.dtype == values.dtype in KERNEL_DTYPES
-        and _SHORTEST_ROW <= width * pixel <= _LONGEST_ROW
-        and (math.prod(values.shape[:-3]) == 1 or height * width * pixel >= _SMALLEST_SLICE)
-        and all(x[(0,) * (x.ndim - 2)].flags.c_contiguous for x in (values, target))
-    ):
+    if not _suit_kernel(target, values):
         return False
 
-    rows = origins_of(np.arange(-radius, height + radius), height, down)
-    columns = origins_of(np.append(np.arange(-radius, 0), width + np.arange(radius)), width, along)
+    side, (height, width, channels) = window.shape[first], values.shape[-3:]
+    rows, columns = _edges(height, width, side // 2, *modes[first : first + 2])
     filler = np.full(width * channels, cval, values.dtype).view(np.uint8)
-    cost = _NANOSECONDS_PER_BYTE[side] * len(filler)
+    cost, pixel = _NANOSECONDS_PER_BYTE[side] * len(filler), channels * values.itemsize
     threads, count = workers_worth(height * cost, workers), affordable(cost)
     scratch = np.empty((threads, side * (len(filler) + 4 * pixel + 64) + 64), np.uint8)
-    for index in np.ndindex(values.shape[:-3]):
+    for index in itertools.product(*map(range, values.shape[:-3])):
         for top in range(0, height, count):
-            read, written = rows[top : top + count + 2 * radius], target[index][top : top + count]
+            read, written = rows[top : top + count + side - 1], target[index][top : top + count]
             if not kernels.small_median(values[index], read, columns, filler, scratch, written):
                 return False
     return True
+
+
+@functools.lru_cache(maxsize=16)
+def _first_axis(shape: Shape, anchor: Shape) -> int | None:
+    """The first of the two axes of a window that has the kernel's outline."""
+    for side, after in itertools.product(_NANOSECONDS_PER_BYTE, (0, 1)):
+        first = len(shape) - 2 - after
+        square = (1,) * first + (side, side) + (1,) * after
+        if shape == square and anchor == tuple(extent // 2 for extent in square):
+            return first
+    return None
+
+
+def _suit_kernel(target: Array, values: Array) -> bool:
+    """For arrays of (..., row, column, channel)."""
+    height, width, channels = values.shape[-3:]
+    row, first = width * channels * values.itemsize, (0,) * (values.ndim - 2)
+    return (
+        target.dtype == values.dtype in KERNEL_DTYPES
+        and _SHORTEST_ROW <= row <= _LONGEST_ROW
+        and (math.prod(values.shape[:-3]) == 1 or height * row >= _SMALLEST_SLICE)
+        and values[first].flags.c_contiguous
+        and target[first].flags.c_contiguous
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _edges(height: int, width: int, radius: int, down: str, along: str) -> tuple[Indices, Indices]:
+    """The `rows` and `columns` of the kernel."""
+    beyond = np.append(np.arange(-radius, 0), width + np.arange(radius))
+    rows = origins_of(np.arange(-radius, height + radius), height, down)
+    return rows, origins_of(beyond, width, along)
