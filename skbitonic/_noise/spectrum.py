@@ -51,26 +51,20 @@ class Spectrum:
         across = np.ones(BLOCK_SIDE) if self.across is None else self.across
         return in_plane * (waves @ across)[lags[..., 0]]
 
-    def variances_under(self, channels: range, taps: Sequence[Floats]) -> list[float]:
-        """`variance_under` for several channels."""
+    def variances_under(self, taps: Sequence[Floats]) -> Doubles:
+        """The variance of the noise in each channel, weighted by `taps` along each axis."""
         if self.variances is None:
-            return [self.variance_under(0, taps)] * len(channels)
-        return [self.variance_under(channel, taps) for channel in channels]
-
-    def variance_under(self, channel: int, taps: Sequence[Floats]) -> float:
-        """The variance of the noise, weighted by `taps` along each axis."""
-        if self.variances is None:
-            return math.prod(float(axis @ axis) for axis in taps)
+            return np.full(len(self.basis), math.prod(float(axis @ axis) for axis in taps))
         # Summed over lags as the covariance is, each frequency counts by the power of the taps.
         shares = []
         for axis in taps:
             lags = np.arange(len(axis))
             lags = np.minimum(np.abs(lags[:, np.newaxis] - lags), BLOCK_SIDE + 1)
             shares.append(np.einsum("i,j,ijk->k", axis, axis, _lag_matrix()[lags]))
-        variance = shares[-2] @ self.variances[channel] @ shares[-1]
+        variances = shares[-2] @ self.variances @ shares[-1]
         if len(taps) == 3:
-            variance *= shares[0] @ (np.ones(BLOCK_SIDE) if self.across is None else self.across)
-        return float(variance)
+            variances *= shares[0] @ (np.ones(BLOCK_SIDE) if self.across is None else self.across)
+        return variances
 
 
 @functools.cache

@@ -73,7 +73,7 @@ class Spots:
         self, grid: Grid, noisy: Floats, estimate: Floats, noise: Floats | None, first: int
     ) -> None:
         """The channels are tested together, so that a spot comes back in its own colour."""
-        threshold, channels = _THRESHOLDS[len(noisy)], range(first, first + len(noisy))
+        threshold, channels = _THRESHOLDS[len(noisy)], slice(first, first + len(noisy))
         remainder, odds, found = grid.empty(len(noisy)), grid.empty(len(_WIDTHS) + 1), []
         for batch in grid.batches(len(noisy)):
             kernels.combine(noisy, 1, estimate, -1, remainder, *batch)
@@ -81,8 +81,8 @@ class Spots:
             spot = _spot(width, self.spacing)
             blurred = remainder if width == _LONE else blur(grid, remainder, spot.gaussian, 0)
             grid.extend(blurred, 0)
-            variances = self.spectrum.variances_under(channels, spot.taps)
-            scales, ring = np.array(variances, np.float32) ** -0.5, grid.offsets(spot.ring)
+            variances = self.spectrum.variances_under(spot.taps)[channels]
+            scales, ring = variances.astype(np.float32) ** -0.5, grid.offsets(spot.ring)
             figures = {
                 "height": self.constants.spot_bump / spot.shape.max(),
                 "boost": self.constants.spot_boost,

@@ -155,4 +155,4 @@ def test_the_variance_of_blurred_noise_follows_from_the_spectrum(correlated, wid
     noise, spectrum = correlated
     taps = np.exp(-0.5 * (np.arange(-6, 7) / width) ** 2)
     blurred = ndimage.correlate(noise, np.outer(taps, taps))
-    assert_allclose(spectrum.variance_under(0, [taps, taps]), blurred.var(), rtol=0.15)
+    assert_allclose(spectrum.variances_under([taps, taps])[0], blurred.var(), rtol=0.15)
