@@ -1,5 +1,6 @@
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -34,8 +35,9 @@ def pytest_addoption(parser):
 def repeats_avx2(item):
     """Whether it would test a folder that has no AVX-512 build with that of AVX2 again."""
     asked = getattr(getattr(item, "callspec", None), "params", {}).get("instruction_set")
-    folder = item.path.parent.name
-    return asked == "avx512" and folder in ("bilateral", "mic", "noise", "rank", "varying")
+    folder = item.path.parent.name.replace("mic", "rank")  # whose kernels it uses
+    has_build = partial(_simd.has_build, f"skbitonic._{folder}")
+    return asked == "avx512" and has_build("avx2") and not has_build("avx512")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -36,12 +36,21 @@ def thread_limit() -> int:
     return machine.thread_limit()
 
 
+def has_build(package: str, instructions: str) -> bool:
+    """Whether a package has kernels for these instructions. Most have none for AVX-512."""
+    found = importlib.util.find_spec(package)
+    return bool(found and importlib.util.find_spec(_module_name(package, instructions)))
+
+
+def _module_name(package: str, instructions: str) -> str:
+    return f"{package}.{package.rpartition('._')[2]}_{instructions}"
+
+
 @functools.cache
 def _build_of(package: str, instructions: str) -> ModuleType:
-    stem = f"{package}.{package.rpartition('._')[2]}_"
-    if instructions == "avx512" and importlib.util.find_spec(stem + instructions) is None:
-        instructions = "avx2"  # most folders have no wider build
-    return importlib.import_module(stem + instructions)
+    if instructions == "avx512" and not has_build(package, instructions):
+        instructions = "avx2"
+    return importlib.import_module(_module_name(package, instructions))
 
 
 class Kernels:
