@@ -84,6 +84,12 @@ class Grid:
         near.rows = self.rows.reshape(self.shape[:-1])[region[:-1]].ravel()
         return near
 
+    def wanting(self, *reaches: Shape) -> "Grid":
+        """The same planes, of which all within `reaches` of the wanted part is wanted too."""
+        if self.wanted is None:
+            return self
+        return Grid(self.shape, self.margin, self.workers, grown(self.wanted, self.shape, *reaches))
+
     def empty(self, count: int, dtype: DTypeLike = np.float32) -> Array:
         """`count` planes of arbitrary content. Rows of floats start on a cache line."""
         return _simd.machine.aligned_planes(count, self.size, self.margin[-1], np.dtype(dtype))

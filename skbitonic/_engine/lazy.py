@@ -92,7 +92,7 @@ def _up(levels: Run, arrays: list[Lazy], workers: int) -> Lazy:
 
 
 def _finish_tile(levels: Run, workers: int, inner: Region, *blocks: Any) -> Array:
-    return in_task(partial(levels.up, wanted=inner), workers, *blocks)
+    return in_task(partial(levels.up, only=inner), workers, *blocks)
 
 
 def in_task(

@@ -67,12 +67,12 @@ class Run:
         correction: Array | None,
         workers: int,
         progress: Progress = Progress(),  # noqa: B008 - immutable
-        wanted: Region | None = None,
+        only: Region | None = None,
     ) -> Array:
         """At depth 0 the result; below that, what this level and all under it add to `values`.
 
-        `correction` is the same from the level below the run, if there is one. Only the `wanted`
-        part is returned, if one is given.
+        `correction` is the same from the level below the run, if there is one. With `only`, that
+        part alone is returned.
         """
         level, filtered, reach = self.level, None, self._reach_last()
         if self.count > 1:
@@ -97,7 +97,7 @@ class Run:
             reach,
             align=steps.ALIGN,
             report=progress,
-            wanted=wanted,
+            only=only,
             tell=not self.depth,
         )
 

@@ -118,9 +118,11 @@ def shrunk(region: Region, factors: Sequence[int] | None) -> Region:
     return tuple(slice(part.start // factor, -(-part.stop // factor)) for part, factor in pairs)
 
 
-def _values_for(halo: Shape, planes: int) -> int:
+def _values_for(halo: Shape, planes: int, part: bool) -> int:
     if len(halo) > 2:
         return _VOLUME_FACTOR * TILE_VALUES
+    if part:  # a dask task has halo enough already
+        return _MOST_GROWTH * TILE_VALUES
     wanted = planes * math.prod(_HALOS * depth for depth in halo)
     return min(max(wanted, TILE_VALUES), _MOST_GROWTH * TILE_VALUES)
 
@@ -135,7 +137,7 @@ def map_tiles(
     values: int | None = None,
     side: int | None = None,
     report: Callable[[float], None] | None = None,
-    wanted: Region | None = None,
+    only: Region | None = None,
     tell: bool = False,
 ) -> Array:
     """Apply `stage`, whose result at a pixel depends only on the inputs within `reach` of it.
@@ -143,23 +145,20 @@ def map_tiles(
     The first input sets the scale of `reach`. `shape` is the result's, if it is not that input's.
     Blocks start at multiples of `align`. `values` replaces `TILE_VALUES`, and `side` fixes the
     tiles' size outright. `report` gets the fraction done after each tile. The result has the dtype
-    and axis order of the stage's. With `wanted`, an aligned region, it is that part alone. With
+    and axis order of the stage's. With `only`, an aligned region, it is that part alone. With
     `tell`, the stage gets the part of its block that will be used, as `wanted`.
     """
     assert inputs[0] is not None
-    count, *lengths = inputs[0].shape
-    full = tuple(lengths)
+    count, full = max(len(inputs[0]), 1), inputs[0].shape[1:]
     shape = full if shape is None else shape
-    if wanted is None and side is None and count * math.prod(full) <= (values or TILE_VALUES):
-        return _at_once(stage, inputs, report)
-    halo = halo_for(reach, len(full), align)
-    pixels = (values or _values_for(halo, count)) // max(count, 1)
-    region = wanted or whole(full)
-    if wanted and values is None and len(full) == 2:  # a dask task has halo enough already
-        pixels = _MOST_GROWTH * TILE_VALUES // count
+    halo, region = halo_for(reach, len(full), align), only or whole(full)
+    pixels = (values or _values_for(halo, count, only is not None)) // count
     sides = (side,) * len(full) if side else shape_for_halo(shape_of(region), halo, align, pixels)
     if 0 in full or (region == whole(full) and all(map(int.__ge__, sides, full))):
-        return _at_once(stage, inputs, report)
+        result = stage(*inputs)
+        if report is not None:
+            report(1)
+        return result
 
     def index(region: Region, lengths: Shape) -> Region:
         factors = [1 if mine == theirs else 2 for mine, theirs in zip(lengths, full, strict=True)]
@@ -171,9 +170,7 @@ def map_tiles(
         blocks = (None if x is None else x[index(block, x.shape[1:])] for x in inputs)
         result = stage(*blocks, wanted=inner) if tell else stage(*blocks)
         if out is None:
-            out = np.empty_like(
-                result, shape=(len(result), *(shape_of(wanted) if wanted else shape))
-            )
+            out = np.empty_like(result, shape=(len(result), *(shape_of(only) if only else shape)))
         place = tuple(
             slice(x.start - y.start, x.stop - y.start) for x, y in zip(tile, region, strict=True)
         )
@@ -183,12 +180,3 @@ def map_tiles(
             report(done / len(pieces))
     assert out is not None
     return out
-
-
-def _at_once(
-    stage: Stage, inputs: Sequence[Array | None], report: Callable[[float], None] | None
-) -> Array:
-    result = stage(*inputs)
-    if report is not None:
-        report(1)
-    return result

@@ -63,30 +63,35 @@ class Refiner:
         basis = self.sliding.spectrum.basis
         if len(basis) > 1:
             noisy, draft = mix(grid, noisy, basis), mix(grid, draft, basis)
-        estimate = self.sliding.shrink(grid, noisy, draft, noise)
+        last = tuple(n + GUARD_RADIUS + 1 for n in self.spots.reach)
+        later = grid.wanting(*(step.reach for step in self.groups), last)
+        estimate = self.sliding.shrink(later, noisy, draft, noise)
         for step in self.groups:
             step.improve(grid, noisy, estimate, noise)
         if grid.wanted is None:
-            estimate = guard_clean_edges(grid, estimate, draft, noise, self.sliding.constants)
-            del draft
-            self.spots.restore(grid, noisy, estimate, noise)
+            estimate = self._touch_up(grid, noisy, draft, estimate, noise)
         else:  # these steps hold the most planes and reach least far, so they get smaller tiles
             blocks = [None if x is None else grid.view(x) for x in (noisy, draft, estimate, noise)]
-            stage = partial(self._touch_up, grid.workers)
-            reach = [n + GUARD_RADIUS + 1 for n in self.spots.reach]
+            stage = partial(self._touch_up_block, grid.workers)
             values = TILE_VALUES * (len(grid.shape) - 1)
-            touched = map_tiles(stage, blocks, reach, values=values, wanted=grid.wanted)
+            touched = map_tiles(stage, blocks, last, values=values, only=grid.wanted)
             grid.view(estimate)[:, *grid.wanted] = touched
         return mix(grid, estimate, basis.T) if len(basis) > 1 else estimate
 
     def _touch_up(
+        self, grid: Grid, noisy: Floats, draft: Floats, estimate: Floats, noise: Floats | None
+    ) -> Floats:
+        estimate = guard_clean_edges(grid, estimate, draft, noise, self.sliding.constants)
+        self.spots.restore(grid, noisy, estimate, noise)
+        return estimate
+
+    def _touch_up_block(
         self, workers: int, noisy: Floats, draft: Floats, estimate: Floats, noise: Floats | None
     ) -> Floats:
         grid = Grid(noisy.shape[1:], [max(n, GUARD_RADIUS) for n in self.spots.margin], workers)
-        noise, constants = None if noise is None else grid.load(noise), self.sliding.constants
-        estimate = guard_clean_edges(grid, grid.load(estimate), grid.load(draft), noise, constants)
-        self.spots.restore(grid, grid.load(noisy), estimate, noise)
-        return grid.view(estimate)
+        noisy, draft, estimate = map(grid.load, (noisy, draft, estimate))
+        noise = None if noise is None else grid.load(noise)
+        return grid.view(self._touch_up(grid, noisy, draft, estimate, noise))
 
 
 def _groups(

@@ -7,6 +7,7 @@ import numpy as np
 from skbitonic._core.gaussian import mix
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Doubles, Floats, Indices, Shape
+from skbitonic._engine.tiles import whole
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum, dct_matrix
 from skbitonic._refine import fourier, kernels
 from skbitonic._refine.constants import Constants
@@ -79,9 +80,11 @@ class SlidingWiener:
             spectra = [mix(flat, channel, across) for channel in slices(planes)[:, slab]]
             return np.stack(spectra, 1).reshape(-1, flat.size)
 
-        out = np.zeros_like(noisy)
+        out, wanted = np.zeros_like(noisy), (grid.wanted or whole(grid.shape))[0]
         for start, weights in zip(*_slabs(length, depth), strict=True):
             slab = slice(start, start + depth)
+            if slab.stop <= wanted.start or slab.start >= wanted.stop:
+                continue
             level = None if noise is None else slices(noise)[:, start + depth // 2].copy()
             spectra = self._shrink_slices(
                 flat, transformed(noisy, slab), transformed(draft, slab), level, variances
