@@ -211,7 +211,7 @@ def _tests(spectrum: Spectrum, spacing: tuple[float, ...], shape: Shape) -> list
     def variances(width: float) -> Doubles:
         gaussian = _gaussian(width or 0.1, spacing)
         taps = list(map(gaussian.taps, range(len(shape))))
-        return np.array(spectrum.variances_under(range(count), taps))
+        return spectrum.variances_under(taps)
 
     # Correlated noise counts as white noise that has been blurred this far already.
     pixel, wide = variances(0), variances(5)
