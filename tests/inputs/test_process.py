@@ -129,6 +129,8 @@ COUNTING = """
 @needs_threads
 @pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "threads"}])
 def test_openmp_does_not_pin_the_callers_threads(setting):
+    if "libgomp" not in Path("/proc/self/maps").read_text():
+        pytest.skip("a build by clang runs on its OpenMP's threads")
     code = f"""{COUNTING}
         from concurrent.futures import ThreadPoolExecutor
 
