@@ -2,7 +2,7 @@ project(
   'skbitonic',
   'c',
   'cython',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
   default_options: ['buildtype=release', 'c_std=gnu11'],
@@ -21,7 +21,7 @@ strays = run_command(
   '-c', '''
 from pathlib import Path
 for path in Path("skbitonic").rglob("*"):
-    if path.is_file() and path.suffix not in (".py", ".typed", ".npz"):
+    if path.is_file() and path.suffix not in (".py", ".typed", ".npz", ".yaml"):
         print(path.relative_to("skbitonic"))
 ''',
   check: true,

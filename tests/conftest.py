@@ -30,6 +30,11 @@ settings.load_profile("quick")
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run tests marked slow")
+    parser.addoption("--viewer", action="store_true", help="also test napari; needs a display")
+
+
+def pytest_ignore_collect(collection_path, config):
+    return (collection_path.name == "plugin" and not config.getoption("--viewer")) or None
 
 
 def repeats_avx2(item):

@@ -14,6 +14,9 @@ SOURCE = Path(__file__).parent.parent / "skbitonic"
 
 #: A folder may import those after it.
 ORDER = [
+    "_cli",
+    "_napari",
+    "_files",
     "_bitonic",
     "_stack",
     "_varying",
@@ -27,6 +30,8 @@ ORDER = [
     "_core",
     "_simd",
 ]
+#: These use the filters as any caller does.
+WAYS_IN = ORDER[:3]
 IMPORT = re.compile(r"^\s*(?:from|import) skbitonic\b(?:\.| import |)(\w*)", re.MULTILINE)
 RELATIVE = re.compile(r"^\s*from \.", re.MULTILINE)
 
@@ -38,6 +43,8 @@ def test_every_folder_has_a_place():
 @pytest.mark.parametrize("folder", ORDER)
 def test_imports_run_one_way(folder):
     allowed = set(ORDER[ORDER.index(folder) :])
+    if folder in WAYS_IN:
+        allowed = {folder, "_files", "_core", *skbitonic.__all__}
     for path in (SOURCE / folder).rglob("*"):
         if path.suffix in (".py", ".pyx", ".pxi", ".pxd"):
             text = path.read_text("utf-8")
@@ -49,6 +56,7 @@ def test_the_import_loads_nothing_heavy():
     code = "import sys, skbitonic; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     heavy = r"scipy\.(ndimage|special|fft|linalg)|skimage|dask|tqdm|skbitonic.*_(avx2|baseline)"
+    heavy += r"|skbitonic\.(_cli|_napari|_files)"
     assert "skbitonic._bitonic.denoise" in loaded
     assert [name for name in loaded if re.match(heavy, name)] == []
 

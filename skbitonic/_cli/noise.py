@@ -1,0 +1,70 @@
+"""`skbitonic noise`"""
+
+import json
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+from skbitonic import NoiseWarning
+from skbitonic._cli.console import Console
+from skbitonic._cli.paths import find
+from skbitonic._cli.pictures import tell_assumptions, with_axes
+from skbitonic._files.filtering import measure
+from skbitonic._files.formats import opened
+from skbitonic._files.picture import Picture
+
+_HEADINGS = "file", "shape", "axes", "channel", "sigma", "gain", "correlated", "clipped"
+
+
+def run(inputs: list[Path], axes: str | None, as_json: bool) -> bool:
+    """Returns whether every file was measured."""
+    console, records = Console(), []
+    files = find(inputs, console)
+    with console.bar():
+        for done, (path, _) in enumerate(files):
+            console.advance(done / len(files), path.name)
+            with console.about(path), opened(path) as file:
+                pictures = list(with_axes(file.pictures, axes).values())
+                tell_assumptions(pictures, path, console)
+                records += [_record(path, picture) for picture in pictures]
+    if as_json:
+        failed = [{"file": str(path), "error": cause} for path, cause in console.failures]
+        print(json.dumps(records + failed, indent=2))
+    elif records:
+        print(_table(records))
+    return not console.failures
+
+
+def _record(path: Path, picture: Picture) -> dict[str, Any]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        noise = measure(picture)
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=1)
+    return {
+        "file": str(path),
+        "image": picture.name,
+        "shape": picture.shape,
+        "axes": picture.axes,
+        "sigma": noise.sigma,
+        "channel_sigma": noise.channel_sigma,
+        "gain": [gain or 0.0 for gain in noise.gain],  # not -0
+        "limits": [[x if math.isfinite(x) else None for x in pair] for pair in noise.limits],
+        "correlated": noise.correlated,
+        "unsure": any(issubclass(warning.category, NoiseWarning) for warning in caught),
+    }
+
+
+def _table(records: list[dict[str, Any]]) -> str:
+    rows: list[tuple[str, ...]] = [_HEADINGS]
+    for x in records:
+        name = f"{x['file']} [{x['image']}]" if x["image"] else x["file"]
+        start = name, "x".join(map(str, x["shape"])), x["axes"]
+        channels = zip(x["channel_sigma"], x["gain"], x["limits"], strict=True)
+        for channel, (sigma, gain, limits) in enumerate(channels):
+            clipped = ", ".join(f"{limit:.6g}" for limit in limits if limit is not None) or "no"
+            shared = "yes" if x["correlated"] else "no"
+            rows.append((*start, str(channel), f"{sigma:.4g}", f"{gain:.3g}", shared, clipped))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

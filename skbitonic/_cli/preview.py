@@ -1,0 +1,62 @@
+"""Before, after and removed, side by side and pixel for pixel."""
+
+from typing import Any
+
+import numpy as np
+
+from skbitonic._core.types import Doubles
+from skbitonic._files.filtering import meant
+from skbitonic._files.picture import Picture, Pixels, became_float
+
+# A larger picture is cropped, since shrinking would hide its noise. A smaller one is enlarged.
+_LARGEST, _SMALLEST = 768, 256
+
+_CAPTION, _GAP = 28, 4
+
+# Percentiles of the picture that are shown as black and white, and of what was removed as white
+_SHOWN, _REMOVED = (0.5, 99.5), 99.5
+
+
+def cut(picture: Picture, result: Pixels) -> tuple[Doubles, Doubles]:
+    """The centre of the middle plane before and after, as (row, column, 1 or 3 colours)."""
+    region, kept = [], ""
+    for axis, (letter, length) in enumerate(zip(picture.axes, picture.shape, strict=True)):
+        length -= axis == picture.alpha
+        if letter in "YX":
+            start = max(length - _LARGEST, 0) // 2
+            region.append(slice(start, start + min(length, _LARGEST)))
+        elif letter == "S" and length == 3:
+            region.append(slice(3))
+        else:
+            region.append(slice(length // 2, length // 2 + 1))
+        kept += letter if letter in "YXS" else "N"
+    order = sorted(range(len(kept)), key=lambda axis: "YXSN".index(kept[axis]))
+    before, after = meant(picture, picture.pixels[tuple(region)]), result[tuple(region)]
+    after = after if became_float(picture, result) else meant(picture, after)
+    first, second = (np.array(x, np.float64).transpose(order) for x in (before, after))
+    return first.reshape(*first.shape[:2], -1), second.reshape(*first.shape[:2], -1)
+
+
+def draw(before: Doubles, after: Doubles) -> Any:
+    """A Pillow image. What was removed should look like noise, with no picture in it."""
+    from PIL import Image, ImageDraw, ImageFont
+
+    known = np.isfinite(before) & np.isfinite(after)
+    before, after = np.where(known, before, np.nan), np.where(known, after, np.nan)
+    low, high = np.percentile(before[known], _SHOWN) if known.any() else (0, 1)
+    span = np.percentile(np.abs(before - after)[known], _REMOVED) if known.any() else 0
+    panels = {
+        "Before": (before - low) / (high - low or 1),
+        "After": (after - low) / (high - low or 1),
+        f"Removed, {-span:.3g} to {span:.3g}": 0.5 + (before - after) / (2 * span or 1),
+    }
+    zoom = -(-_SMALLEST // max(before.shape[:2]))
+    height, width = zoom * before.shape[0], max(zoom * before.shape[1], _SMALLEST) + _GAP
+    sheet = Image.new("RGB", (3 * width - _GAP, height + _CAPTION), "white")
+    for place, (caption, values) in enumerate(panels.items()):
+        levels = np.rint(255 * np.nan_to_num(values).clip(0, 1)).astype(np.uint8)
+        levels = np.broadcast_to(levels, (*levels.shape[:2], 3)).repeat(zoom, 0).repeat(zoom, 1)
+        sheet.paste(Image.fromarray(levels), (place * width, _CAPTION))
+        font = ImageFont.load_default(_CAPTION - 3 * _GAP)
+        ImageDraw.Draw(sheet).text((place * width + _GAP, _GAP), caption, "black", font)
+    return sheet

@@ -1,0 +1,152 @@
+"""From a picture's stored values to the public functions, and back."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skbitonic import NoiseEstimate, denoise_bayer, denoise_bitonic, estimate_noise
+from skbitonic._core.types import Array, Region
+from skbitonic._files import on_disk
+from skbitonic._files.picture import Picture, Pixels
+
+Report = Callable[[float], object]
+
+# The sides of a chunk by the number of spatial axes, and the values in a chunk of small frames
+_CHUNK_SIDES, _CHUNK_VALUES = {2: 2048, 3: 256}, 1 << 24
+
+
+@dataclass(frozen=True)
+class Options:
+    """Arguments of `denoise_bitonic`."""
+
+    sigma: Any = None
+    strength: float = 1.0
+    refine: int = 1
+    noise: str = "auto"
+    outliers: str = "keep"
+    workers: int | None = None
+
+
+def result_dtype(picture: Picture, floats: bool) -> np.dtype[Any]:
+    """The picture's own, or with `floats` the smallest float that holds its values."""
+    dtype = np.dtype(picture.pixels.dtype)
+    if floats and dtype.kind != "f":
+        return np.result_type(dtype, np.float32).newbyteorder(dtype.byteorder)
+    return dtype
+
+
+def measure(picture: Picture) -> NoiseEstimate:
+    """The noise of a picture's colours, in the values that it means."""
+    pixels = picture.pixels
+    if not isinstance(pixels, np.ndarray) and not hasattr(pixels, "dask"):
+        pixels = _in_chunks(picture) if picture.size > on_disk.HELD_VALUES else pixels[...]
+    values = meant(picture, pixels[_colours(picture)])
+    with _one_task_at_a_time(values):
+        return estimate_noise(values, axes=picture.axes, bayer=picture.mosaic)
+
+
+def denoise(
+    picture: Picture, options: Options, floats: bool, report: Report, folder: Path | None = None
+) -> Pixels:
+    """New stored values, of `result_dtype`. With a `folder`, a large result is a file in it."""
+    dtype = result_dtype(picture, floats)
+    if folder is None or picture.size <= on_disk.HELD_VALUES or picture.mosaic:
+        return _denoised(picture, np.asarray(picture.pixels[...]), options, dtype, report)
+
+    import dask.array as da
+    from dask.callbacks import Callback
+
+    def count(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+        done = len(state["finished"])
+        report(done / (done + len(state["ready"]) + len(state["waiting"]) + len(state["running"])))
+
+    out, pixels = on_disk.scratch_array(picture.shape, dtype, folder), _in_chunks(picture)
+    with _one_task_at_a_time(pixels):
+        result = _denoised(picture, pixels, options, dtype, False)
+        with Callback(posttask=count):
+            da.store(result, out, lock=False)
+    return out
+
+
+def meant(picture: Picture, stored: Any) -> Any:
+    """What some stored values mean; NaN where they are blank."""
+    if (picture.slope, picture.intercept, picture.blank) == (1, 0, None):
+        return stored
+    values = stored.astype(np.float64) * picture.slope + picture.intercept
+    return values if picture.blank is None else np.where(stored == picture.blank, np.nan, values)
+
+
+def _denoised(
+    picture: Picture, pixels: Any, options: Options, dtype: np.dtype[Any], report: Report | bool
+) -> Any:
+    colours, given = _colours(picture), vars(options).copy()
+    given |= {"axes": picture.axes, "preserve_range": True, "workers": options.workers or -1}
+    if picture.mosaic:
+        values = denoise_bayer(meant(picture, pixels), progress=report, **given)
+    else:
+        colour = meant(picture, pixels[colours])
+        values = denoise_bitonic(colour, spacing=picture.spacing, progress=report, **given)
+    if isinstance(values, np.ndarray):
+        values = _stored(values, picture, dtype)
+    else:
+        values = values.map_blocks(lambda block: _stored(block, picture, dtype), dtype=dtype)
+    if picture.alpha is None:
+        return values
+    opacity = pixels[(*colours[:-1], slice(-1, None))].astype(dtype)
+    return np.concatenate([values, opacity], picture.alpha).astype(dtype)
+
+
+def _stored(values: Array, picture: Picture, dtype: np.dtype[Any]) -> Array:
+    if dtype.kind != picture.pixels.dtype.kind:
+        return values.astype(dtype)
+    if (picture.slope, picture.intercept) != (1, 0):
+        values = (values - picture.intercept) / picture.slope
+    if picture.blank is None:
+        return on_disk.stored_as(values, dtype)
+    missing = np.isnan(values)
+    stored = on_disk.stored_as(np.where(missing, 0, values), dtype)
+    stored[stored == picture.blank] = picture.blank + (1 if picture.blank <= 0 else -1)
+    stored[missing] = picture.blank
+    return stored
+
+
+def _colours(picture: Picture) -> Region:
+    return (slice(None),) if picture.alpha is None else (*(slice(None),) * picture.alpha, slice(-1))
+
+
+def _in_chunks(picture: Picture) -> Any:
+    """A dask array."""
+    import dask.array as da
+
+    lengths = dict(zip(picture.axes, picture.shape, strict=True))
+    side = _CHUNK_SIDES[3 if lengths.get("Z", 1) > 1 else 2]
+    sides = {x: min(lengths.get(x, 1), side) for x in "ZYX"} | {"S": lengths.get("S", 1), "C": 1}
+    frames = max(_CHUNK_VALUES // int(np.prod([lengths.get(x, 1) for x in "SZYX"])), 1)
+    last = picture.axes.rfind("T" if "T" in lengths else "N")
+    chunks = [sides.get(x, frames if axis == last else 1) for axis, x in enumerate(picture.axes)]
+    meta = np.empty((0,) * len(chunks), picture.pixels.dtype)
+    return da.from_array(_Reader(picture.pixels), tuple(chunks), name=False, fancy=False, meta=meta)
+
+
+class _Reader:
+    """dask would copy a whole array that it was given. And a copied chunk ends a file's mapping."""
+
+    def __init__(self, pixels: Pixels) -> None:
+        self.shape, self.dtype, self.ndim = pixels.shape, pixels.dtype, len(pixels.shape)
+        self._pixels = pixels
+
+    def __getitem__(self, index: Any) -> Array:
+        return np.array(self._pixels[index])
+
+
+def _one_task_at_a_time(values: Any) -> Any:
+    """The threads go to the filter. Memory then does not grow with them, and Ctrl-C stops all."""
+    if isinstance(values, np.ndarray):
+        return contextlib.nullcontext()
+    import dask
+
+    return dask.config.set(scheduler="synchronous")

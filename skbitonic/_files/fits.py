@@ -1,0 +1,106 @@
+"""FITS, through astropy."""
+
+import re
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from astropy.utils.exceptions import AstropyUserWarning
+
+from skbitonic._files.axes import complete_axes
+from skbitonic._files.formats import unpacked
+from skbitonic._files.limits import check_claim, check_complete
+from skbitonic._files.picture import Picture, Results, became_float
+from skbitonic._files.writing import writing
+
+_RECORD = 2880
+
+# The names of extensions that describe an image: errors, flags, weights, distortions
+_AUXILIARY = re.compile(
+    r"(^|[^A-Z])(ERR(OR)?S?|DQ|I?VAR(IANCE)?|INVVAR|UNCERT(AINTY)?|SIGMA|RMS|STAT|NOISE|(BIT)?MASK"
+    r"|BPM|FLAGS?|QUAL(ITY)?|WHT|WEIGHTS?|CON|CTX|EXP(MAP|OSURE)|PSF|WCSDVARR|D2IMARR)($|[^A-Z])"
+)
+
+# By the start of CTYPEn. Any other further axis is a guess.
+_AXIS_TYPES = {"STOKES": "C", "RGB": "S", "TIME": "T", "UTC": "T", "MJD": "T"}
+
+
+class File:
+    """Every other extension is copied. If some are called SCI, only those are pictures."""
+
+    holds_floats = True
+
+    def __init__(self, path: Path, resources: ExitStack) -> None:
+        (stream, length), images = unpacked(path, resources), []
+        if not stream.peek(6).startswith(b"SIMPLE"):
+            raise ValueError("is not a FITS file")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "File may have been truncated")
+            warnings.filterwarnings("error", "Error validating header", AstropyUserWarning)
+            self._units = resources.enter_context(
+                fits.open(stream, memmap=False, do_not_scale_image_data=True, uint=False)
+            )
+            for index, unit in enumerate(self._units):
+                if _is_image(unit):
+                    check_claim(
+                        unit.shape, f"V{abs(unit.header['BITPIX']) // 8}", path.stat().st_size
+                    )
+                    images.append((index, unit))
+                if not hasattr(unit, "fileinfo"):
+                    raise ValueError("does not follow the FITS standard")
+                place = unit.fileinfo()
+                end = place["datLoc"] + place["datSpan"]
+                if length <= end - _RECORD:  # some writers leave the last record short
+                    check_complete(end, length)
+        science = [x for x in images if x[1].name == "SCI"]
+        chosen = science or [x for x in images if not _AUXILIARY.search(x[1].name)]
+        self._copied = [unit.name or str(i) for i, unit in images if i not in dict(chosen)]
+        self._places = {_picture(x, i, len(images) > 1): i for i, x in chosen}
+        self.pictures = list(self._places)
+
+    def write(self, target: Path, results: Results, history: str) -> None:
+        if self._copied:
+            names = ", ".join(dict.fromkeys(self._copied))
+            warnings.warn(f"{names} copied unfiltered, and describe the original", stacklevel=1)
+        for picture, index in self._places.items():
+            unit, result = self._units[index], results(picture)
+            header = unit.header.copy()
+            unit.data = np.asarray(result[...])
+            for key in "BSCALE", "BZERO", "BLANK":
+                if became_float(picture, result):
+                    unit.header.remove(key, ignore_missing=True)
+                elif key in header and key not in unit.header:  # astropy drops them with the data
+                    unit.header.insert(header.index(key), header.cards[key], useblanks=False)
+            unit.header.add_history(history)
+        summed = any("CHECKSUM" in x.header or "DATASUM" in x.header for x in self._units)
+        with writing(target) as stream:
+            self._units.writeto(stream, output_verify="ignore", checksum=summed)
+
+
+def _is_image(unit: Any) -> bool:
+    if not unit.is_image or isinstance(unit, fits.GroupsHDU):
+        return False
+    return 0 not in unit.shape and sum(length > 1 for length in unit.shape) >= 2
+
+
+def _picture(unit: Any, index: int, named: bool) -> Picture:
+    header, pixels = unit.header, unit.data
+    types = (str(header.get(f"CTYPE{n}", "")) for n in range(pixels.ndim, 0, -1))
+    known = "".join(_AXIS_TYPES.get(name.split("-")[0].strip(), "?") for name in types)
+    if min(pixels.shape[-2:]) > 1:
+        known = known[:-2] + "YX"
+    blank = header.get("BLANK")
+    storable = pixels.dtype.kind != "f" and isinstance(blank, int)
+    storable = storable and np.iinfo(pixels.dtype).min <= blank <= np.iinfo(pixels.dtype).max
+    return Picture(
+        pixels,
+        *complete_axes(pixels.shape, known),
+        name=f"{index} {unit.name}".strip() if named else "",
+        slope=float(header.get("BSCALE", 1)),
+        intercept=float(header.get("BZERO", 0)),
+        blank=blank if storable else None,
+        mosaic=pixels.ndim == 2 and bool(re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT")))),
+    )

@@ -1,0 +1,74 @@
+"""One array of a file or a viewer, with what is known of its meaning."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+#: Has `shape` and `dtype`, and gives an array for a tuple of slices. It may be on disk.
+Pixels: TypeAlias = Any
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A stored value `x` means `slope * x + intercept`."""
+
+    pixels: Pixels
+    axes: str  # as for `denoise_bitonic`
+    assumed: bool = False  # some of the `axes` are a guess
+    name: str = ""  # in a file of several
+    sizes: tuple[float | None, ...] = ()  # of a pixel along each axis, in one unit
+    alpha: int | None = None  # the axis whose last entry is opacity
+    slope: float = 1.0
+    intercept: float = 0.0
+    blank: int | None = None  # the stored value of a missing pixel
+    mosaic: bool = False  # of 2 x 2 colour filters
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.pixels.shape)
+
+    @property
+    def size(self) -> int:
+        """The number of values."""
+        return math.prod(self.shape)
+
+    @property
+    def spacing(self) -> list[float]:
+        """For `denoise_bitonic`. An axis of unknown size is taken to be like the finest."""
+        sizes = self.sizes or (None,) * len(self.axes)
+        given = [size or 0 for size, x in zip(sizes, self.axes, strict=True) if x in "ZYX"]
+        known = [abs(size) for size in given if 0 < abs(size) < math.inf]
+        return [abs(size) if abs(size) in known else min(known, default=1) for size in given]
+
+    def with_axes(self, letters: str) -> "Picture | None":
+        """With the user's letters, which may leave out axes of length 1. None if they don't fit."""
+        if len(letters) == sum(n > 1 for n in self.shape):
+            given = iter(letters)
+            letters = "".join(next(given) if n > 1 else "N" for n in self.shape)
+        if len(letters) != len(self.shape):
+            return None
+        return replace(self, axes=letters.upper(), assumed=False)
+
+
+#: Gives the new stored values of a picture. If integers have become floats, they are not scaled.
+Results: TypeAlias = Callable[[Picture], Pixels]
+
+
+class ImageFile(Protocol):
+    """An open file. Each format has a class `File(path, resources)` of this kind."""
+
+    pictures: list[Picture]
+    holds_floats: bool
+
+    def write(self, target: Path, results: Results, history: str) -> None:
+        """Write a copy with the `results`, and warn of all that is not kept.
+
+        The target's folder is this call's own, and may take scratch files.
+        """
+
+
+def became_float(picture: Picture, result: Pixels) -> bool:
+    """Whether the file has to change its type of pixel for this result."""
+    return bool(result.dtype.kind != picture.pixels.dtype.kind)

@@ -1,0 +1,243 @@
+"""TIFF, plain or with the descriptions of ImageJ and OME, through tifffile."""
+
+import contextlib
+import logging
+import math
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import EXTRASAMPLE, PHOTOMETRIC
+
+from skbitonic._files import on_disk, tiff_page
+from skbitonic._files.axes import complete_axes, in_one_unit
+from skbitonic._files.formats import check_signature
+from skbitonic._files.limits import check_claim, check_complete
+from skbitonic._files.ome_xml import Description
+from skbitonic._files.picture import Picture, Pixels, Results, became_float
+from skbitonic._files.writing import writing
+
+# With room for the tags
+_CLASSIC_BYTES = (1 << 32) - (1 << 25)
+
+_MOSAIC = 32803
+
+
+class File:
+    """Pages keep their order and their tags, so a description of them stays true.
+
+    The history goes to the tag ImageHistory, and to ImageJ's Info or an OME comment.
+    """
+
+    def __init__(self, path: Path, resources: contextlib.ExitStack) -> None:
+        check_signature(path, "TIFF", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+        resources.enter_context(_raising_what_is_logged())
+        self._file = resources.enter_context(path.open("rb"))
+        self._tiff = tiff = resources.enter_context(tifffile.TiffFile(self._file))
+        self._ome = Description(tiff.ome_metadata) if tiff.is_ome else None
+        if self._ome and self._ome.spans_files:
+            warnings.warn(
+                "is one of a set of files, and is read by itself; keep the names of the set",
+                stacklevel=1,
+            )
+            self._file.seek(0)
+            self._tiff = tiff = resources.enter_context(tifffile.TiffFile(self._file, is_ome=False))
+        for page in tiff.pages:
+            ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
+            check_complete(max(ends, default=0), tiff.filehandle.size)
+        self._series = {}
+        for index, series in enumerate(tiff.series):
+            check_claim(series.shape, series.dtype, tiff.filehandle.size, streamed=True)
+            if not (reason := _not_measured(series)):
+                self._series[self._picture(series, index)] = series
+            elif len(tiff.series) == 1:
+                raise ValueError(f"holds {reason}")
+            else:
+                warnings.warn(f"image {index} holds {reason}, and is copied", stacklevel=1)
+        self.pictures = list(self._series)
+        self.holds_floats = not (tiff.is_imagej and tiff.pages.first.samplesperpixel > 1)
+
+    def _picture(self, series: Any, index: int) -> Picture:
+        page, notes = series.keyframe, self._tiff.imagej_metadata or {}
+        known = "".join(x if x in "TCZYXS" else "?" for x in series.axes)
+        samples = None
+        if page.samplesperpixel > 1:
+            samples = known.rfind("S") if "S" in known else None
+            if page.photometric <= PHOTOMETRIC.MINISBLACK and "C" not in known:
+                known = known.replace("S", "C")
+        axes, assumed = complete_axes(series.shape, known)
+        # ImageJ calls the images of any plain stack slices.
+        assumed |= series.kind == "imagej" and "Z" in axes and not {"spacing", "frames"} & {*notes}
+        opacity = page.extrasamples[-1:] in ((EXTRASAMPLE.ASSOCALPHA,), (EXTRASAMPLE.UNASSALPHA,))
+        if series.kind == "ome" and self._ome:
+            sizes = self._ome.sizes(index)
+        else:
+            across, down = (1 / x if x else None for x in page.resolution)
+            lengths = {"X": across, "Y": down, "Z": notes.get("spacing")}
+            units = (str(notes.get(f"{x}unit", notes.get("unit", ""))) for x in "xyz")
+            pairs = list(zip(lengths.values(), units, strict=True))
+            sizes = dict(zip(lengths, in_one_unit(pairs), strict=True))
+        return Picture(
+            self._pixels(series),
+            axes,
+            assumed,
+            name=f"{index} {series.name}".strip() if len(self._tiff.series) > 1 else "",
+            sizes=tuple(map(sizes.get, axes)),
+            alpha=samples if opacity else None,
+        )
+
+    def _pixels(self, series: Any) -> Pixels:
+        dtype = series.dtype.newbyteorder(self._tiff.byteorder)
+        if series.dataoffset is not None:
+            check_complete(series.dataoffset + series.nbytes, self._tiff.filehandle.size)
+            return on_disk.Mapped(self._file, series.shape, dtype, series.dataoffset)
+        if series.size <= on_disk.HELD_VALUES:
+            return _Unread(series)
+        import zarr
+
+        return zarr.open(series.aszarr(level=0), mode="r")
+
+    def write(self, target: Path, results: Results, history: str) -> None:
+        tiff, planes = self._tiff, _Planes(self._series, results, target.parent)
+        first = self.pictures[0]
+        floats = became_float(first, planes.levels(first)[0])
+        size = sum(x.size for series in self._series.values() for x in series.levels)
+        overflows = floats and size * planes.levels(first)[0].dtype.itemsize > _CLASSIC_BYTES
+        run = tiff.series[0] if _is_one_run(tiff) else None
+        big = tiff.is_bigtiff or (overflows and not (run and tiff.is_imagej))
+        tags = self._history_tags(history, floats)
+        form = {"bigtiff": big, "byteorder": tiff.byteorder, "ome": False}
+        with writing(target) as stream, tifffile.TiffWriter(stream, **form) as out:
+            if run:  # ImageJ reads all planes from the first page on, and beyond 4 GB has no other
+                values = planes.levels(first)[0]
+                single = run.is_truncated or (overflows and not big)
+                every = range(values.shape[0])
+                tiff_page.write_page(out, run.keyframe, values, every, tags, truncate=single)
+                return
+            for frame in tiff.pages:
+                page = frame.aspage()
+                for part in page, *(x.aspage() for x in page.pages or ()):
+                    tiff_page.write_page(out, part, *planes.take(part), tags)
+                    tags = []
+
+    def _history_tags(self, history: str, floats: bool) -> list[tuple[Any, ...]]:
+        def after(earlier: str | None) -> str:
+            return f"{earlier}\n{history}" if earlier else history
+
+        own = self._tiff.pages.first.tags
+        tags = [tiff_page.text_tag(tiff_page.HISTORY, after(own.valueof(tiff_page.HISTORY)))]
+        if self._ome:
+            tags.append(
+                tiff_page.text_tag(tiff_page.DESCRIPTION, self._ome.written(history, floats))
+            )
+            tags += [tag.astuple() for tag in own.getall(tiff_page.DESCRIPTION)[1:]]
+        if self._tiff.is_imagej:
+            notes = dict(own.valueof("IJMetadata") or {})
+            notes["Info"] = after(notes.get("Info"))
+            tags += tifffile.imagej_metadata_tag(notes, self._tiff.byteorder)
+        return tags
+
+
+class _Unread:
+    """A series that is decoded whenever it is wanted, so that a file of many is never held."""
+
+    def __init__(self, series: Any) -> None:
+        self.shape, self.dtype, self._series = series.shape, series.dtype, series
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._series.asarray()[index]
+
+
+class _Planes:
+    """The new pixels of each page. A result is held from its first page to its last."""
+
+    def __init__(self, series: dict[Picture, Any], results: Results, folder: Path) -> None:
+        self._series, self._results, self._folder = series, results, folder
+        self._held: dict[Picture, list[Pixels]] = {}
+        self._places: dict[Picture, dict[int, tuple[int, int]]] = {}
+
+    def levels(self, picture: Picture) -> list[Pixels]:
+        """The result at each level of its pyramid, as (plane, *shape of a page)."""
+        if picture not in self._held:
+            values, self._held[picture] = self._results(picture), []
+            for level in self._series[picture].levels:
+                if level.shape != values.shape:
+                    values = on_disk.shrunk(values, level.shape, self._folder)
+                shape = level.keyframe.shape
+                self._held[picture].append(values.reshape((level.size // math.prod(shape), *shape)))
+        return self._held[picture]
+
+    def take(self, page: Any) -> tuple[Pixels, range]:
+        """Planes, and the page's place among them. A page of no picture keeps its pixels."""
+        self._places = self._places or {x: _places(s) for x, s in self._series.items()}
+        for picture, places in self._places.items():
+            if page.offset in places:
+                depth, plane = places.pop(page.offset)
+                values = self.levels(picture)[depth]
+                if not places:
+                    del self._held[picture]
+                return values, range(plane, plane + 1)
+        check_claim(page.shape, page.dtype, page.parent.filehandle.size)
+        return page.asarray()[np.newaxis], range(1)
+
+
+def _places(series: Any) -> dict[int, tuple[int, int]]:
+    """The level and the plane of each page, by its place in the file."""
+    return {
+        page.offset: (depth, plane)
+        for depth, level in enumerate(series.levels)
+        for plane, page in enumerate(level)
+        if page is not None
+    }
+
+
+def _is_one_run(tiff: Any) -> bool:
+    """Whether the file is one block of plain values, of which the first page tells all."""
+    series, *others = tiff.series
+    described = series.kind in ("imagej", "shaped") and not series.keyframe.subifds
+    if not others and (series.is_truncated or described) and series.dataoffset is not None:
+        return True
+    if any(x.is_truncated for x in tiff.series):
+        raise ValueError("holds several images, of which one lacks the tags of its later pages")
+    return False
+
+
+def _not_measured(series: Any) -> str:
+    """What a series holds, if that is not light."""
+    page = series.keyframe
+    if page.photometric == PHOTOMETRIC.PALETTE and series.kind not in ("imagej", "ome"):
+        steps = np.diff(page.colormap.astype(int))  # a ramp only colours the values for display
+        if not ((steps >= 0).all() or (steps <= 0).all()):
+            return "the indices of a palette"
+    if page.photometric == _MOSAIC:
+        return "a colour mosaic, which is for denoise_bayer"
+    return "a mask" if page.is_mask or series.dtype.kind == "b" else ""
+
+
+@contextlib.contextmanager
+def _raising_what_is_logged() -> Iterator[None]:
+    """tifffile logs a damaged file and reads on, so that a stack would silently lose pages."""
+
+    def stop(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        plain = message.partition("> ")[2] if message.startswith("<") else message
+        if record.levelno >= logging.ERROR:
+            raise _Damaged(f"is cut off or damaged: {plain}")
+        warnings.warn(plain, stacklevel=1)
+        return False
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(stop)
+    try:
+        yield
+    except _Damaged as error:
+        raise ValueError(*error.args) from None
+    finally:
+        logger.removeFilter(stop)
+
+
+class _Damaged(BaseException):
+    """It passes tifffile's own handlers, which take any `Exception`."""

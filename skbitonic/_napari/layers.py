@@ -1,0 +1,86 @@
+"""From a napari layer to a picture and the part of it in view, and from a result to a layer."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from napari.utils.transforms import Affine
+
+from skbitonic._core.types import Array, Region, Shape
+from skbitonic._files.axes import complete_axes, letter_for
+from skbitonic._files.picture import Picture
+
+_PLACE = "scale", "rotate", "shear", "affine", "units", "axis_labels", "rgb"
+
+_LOOK = "colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d"
+
+# In root mean squares of what was removed
+_REMOVED_SPAN = 3
+
+
+def picture_of(layer: Any, viewer: Any) -> Picture:
+    """The finest level of an image layer. Its axes follow its labels, or else the viewer's."""
+    pixels = layer.data[0] if layer.multiscale else layer.data
+    pixels = pixels if isinstance(pixels, np.ndarray) else da.asarray(pixels)
+    known = "".join(letter_for(str(label)) for label in layer.axis_labels)
+    if not known.strip("?"):
+        known = "".join(letter_for(str(x)) for x in viewer.dims.axis_labels[-layer.ndim :])
+    if not set(known) & set("YX"):  # napari shows the last two
+        known = known[:-2] + "YX"
+    return Picture(
+        pixels,
+        *complete_axes(pixels.shape, known + "S" * layer.rgb),
+        sizes=(*map(float, layer.scale), *[None] * layer.rgb),
+        alpha=layer.ndim if layer.rgb and pixels.shape[-1] == 4 else None,
+    )
+
+
+def in_view(layer: Any, viewer: Any, shape: Shape) -> Region:
+    """The pixels on the screen: one entry along each axis that has a slider."""
+    point = np.rint(layer.world_to_data(viewer.dims.point)).astype(int)
+    first, last = np.array(layer.corner_pixels)
+    factors = layer.downsample_factors[layer.data_level] if layer.multiscale else 1
+    spans = np.array([first * factors, (last + 1) * factors]).round().astype(int).T
+    region = [slice(0, length) for length in shape]
+    for axis, (start, stop) in enumerate(spans):
+        if axis + viewer.dims.ndim - layer.ndim not in viewer.dims.displayed:
+            start, stop = point[axis], point[axis] + 1
+        elif viewer.dims.ndisplay > 2:
+            continue
+        start = int(np.clip(start, 0, shape[axis] - 1))
+        region[axis] = slice(start, int(np.clip(stop, start + 1, shape[axis])))
+    return tuple(region)
+
+
+def like(layer: Any, corner: Shape | None = None) -> dict[str, Any]:
+    """The arguments for a layer in the same place and colours, or for its part from `corner` on."""
+    state = layer.as_layer_data_tuple()[1]
+    placement = Affine(**{x: state[x] for x in ("scale", "translate", "rotate", "shear")})
+    start = state["translate"] if corner is None else placement(corner[: layer.ndim])
+    return {name: state[name] for name in (*_PLACE, *_LOOK)} | {"translate": start}
+
+
+def can_show(layer: Any, data: Array, arguments: dict[str, Any]) -> bool:
+    """Whether `show` can make the layer into one of these data and arguments."""
+    return (layer.data.ndim, layer.rgb) == (data.ndim, arguments["rgb"])
+
+
+def show(layer: Any, data: Array, arguments: dict[str, Any]) -> None:
+    """Change a layer in place. One that is meant to start hidden stays as the user left it."""
+    layer.data = data
+    for name, value in arguments.items():
+        if name not in ("rgb", "visible"):
+            setattr(layer, name, value)
+    layer.visible = layer.visible or "visible" not in arguments
+
+
+def removed_from(picture: Picture, result: Array) -> tuple[Array, dict[str, Any]]:
+    """The difference, and the arguments that show it about a middle grey."""
+    colours = (..., slice(None if picture.alpha is None else -1))
+    dtype = np.result_type(result.dtype, np.float32)
+    removed = np.subtract(np.asarray(picture.pixels[colours]), result[colours], dtype=dtype)
+    some = removed.flat[:: removed.size // 100_000 | 1].astype(np.float64)
+    some = some[np.isfinite(some)]
+    span = _REMOVED_SPAN * float(np.sqrt(np.mean(some**2))) if some.any() else 1.0
+    look = {"colormap": "gray", "gamma": 1, "blending": "translucent", "opacity": 1}
+    return removed, look | {"contrast_limits": (-span, span)}

@@ -1,0 +1,221 @@
+"""The dock widget."""
+
+import weakref
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import napari
+import numpy as np
+import psutil
+from napari.utils import notifications
+
+from skbitonic import NoiseEstimate
+from skbitonic._core.types import Region
+from skbitonic._files.axes import explained
+from skbitonic._files.filtering import Options, Report, denoise, measure
+from skbitonic._files.picture import Picture
+from skbitonic._napari import layers
+from skbitonic._napari.form import Form
+from skbitonic._napari.preview import Preview, measured_part
+from skbitonic._napari.worker import Worker
+
+# For each value: the filter's result and its working copy, the new layer, and what was removed
+_BYTES_NEEDED = 20
+
+
+class DenoiseWidget(Form):
+    """Choose a layer, see its noise, try settings on what is in view, and run on all of it."""
+
+    def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
+        super().__init__()
+        self._viewer, self._worker = napari_viewer, Worker(self)
+        self._choices: list[Any] = []
+        self._layer: Any = None
+        self._previews: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._corrected: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+        self._estimates: dict[str, NoiseEstimate] = {}  # of the layer, by axes and part
+        self._running = False
+
+        self._worker.progressed.connect(self.show_progress)
+        self._worker.warned.connect(self._warn)
+        self._worker.failed.connect(self._fail)
+        self.layer.currentIndexChanged.connect(self._choose)
+        self.axes.editingFinished.connect(self._correct_axes)
+        self.preview.clicked.connect(self._start_preview)
+        self.run.clicked.connect(self._start_run)
+        self.cancel.clicked.connect(self._cancel)
+        events = napari_viewer.layers.events
+        for event in events.inserted, events.removed:
+            event.connect(self._list_layers)
+        napari_viewer.dims.events.current_step.connect(self._show_noise)
+        self._list_layers()
+
+    def _list_layers(self, event: Any = None) -> None:
+        images = [x for x in self._viewer.layers if isinstance(x, napari.layers.Image)]
+        self._choices = [x for x in images if x not in self._previews]
+        for layer in self._choices:
+            layer.events.name.connect(self._list_layers)
+        wanted = [self._layer, self._viewer.layers.selection.active, *self._choices[-1:]]
+        self.layer.blockSignals(True)
+        self.layer.clear()
+        self.layer.addItems([x.name for x in self._choices])
+        places = (self._choices.index(x) for x in wanted if x in self._choices)
+        self.layer.setCurrentIndex(next(places, -1))
+        self.layer.blockSignals(False)
+        self._choose()
+
+    def _choose(self, *_: Any) -> None:
+        layer = self._choices[self.layer.currentIndex()] if self._choices else None
+        if layer is not self._layer:
+            if self._layer is not None:
+                self._layer.events.data.disconnect(self._read_layer)
+            if layer is not None:
+                layer.events.data.connect(self._read_layer)
+            self._layer = layer
+            self._read_layer()
+        self.show_state(layer is not None, self._running)
+
+    def _read_layer(self, event: Any = None) -> None:
+        """The layer is another, or has new data: what was under way no longer applies."""
+        self._end()
+        self._estimates = {}
+        self.message.clear()
+        self.axes.clear()
+        if self._layer is not None:
+            guess = layers.picture_of(self._layer, self._viewer).axes
+            corrected = self._corrected.get(self._layer, "")
+            self.axes.setText(corrected if len(corrected) == len(guess) else guess)
+        self._show_noise()
+
+    def _correct_axes(self) -> None:
+        if self._layer is not None and not self._running:
+            self._corrected[self._layer] = self.axes.text()
+            self.message.clear()
+            self._show_noise()
+
+    def _picture(self) -> tuple[Picture, Region]:
+        """With the user's axes, and the part of it that is in view."""
+        found = layers.picture_of(self._layer, self._viewer)
+        picture = found.with_axes(self.axes.text().strip())
+        if picture is None:
+            raise ValueError(f"axes must have a letter for each axis of shape {found.shape}")
+        return picture, layers.in_view(self._layer, self._viewer, picture.shape)
+
+    def _noise_of(self, picture: Picture, view: Region) -> Callable[[], NoiseEstimate]:
+        """For the worker to call."""
+        estimates, part = self._estimates, measured_part(picture, view)
+
+        def noise() -> NoiseEstimate:
+            if (key := f"{picture.axes} {part}") not in estimates:
+                estimates[key] = measure(replace(picture, pixels=picture.pixels[part]))
+            return estimates[key]
+
+        return noise
+
+    def _show_noise(self, event: Any = None) -> None:
+        if self._running:
+            return
+        if self._layer is None:
+            self.noise.setText("Open an image")
+            self.meaning.clear()
+            return
+        try:
+            picture, view = self._picture()
+        except ValueError as error:
+            self._fail(error)
+            return
+        self.meaning.setText(explained(picture.axes, picture.shape))
+        if f"{picture.axes} {measured_part(picture, view)}" not in self._estimates:
+            self.noise.setText("Measuring")
+        noise = self._noise_of(picture, view)
+        self._worker.start(lambda report: noise(), self.show_noise)
+
+    def _start_preview(self) -> None:
+        self._start(self._plan_preview)
+
+    def _start_run(self) -> None:
+        self._start(self._plan_run)
+
+    def _start(self, plan: Callable[[Picture, Region, Options], None]) -> None:
+        self.message.clear()
+        options = Options(strength=self.strength.value(), refine=self.quality.currentData())
+        try:
+            plan(*self._picture(), options)
+        except ValueError as error:
+            self._fail(error)
+        else:
+            self._running = True
+            self.show_state(True, True)
+
+    def _plan_preview(self, picture: Picture, view: Region, options: Options) -> None:
+        source, removed = self._layer, self.removed.isChecked()
+        preview, noise = Preview.of(picture, view, options.refine), self._noise_of(picture, view)
+
+        def task(report: Report) -> list[Any]:
+            result = preview.run(picture, replace(options, sigma=noise()), not source.rgb, report)
+            part = replace(picture, pixels=picture.pixels[preview.shown])
+            return [result, layers.removed_from(part, result) if removed else None]
+
+        def finish(found: list[Any]) -> None:
+            self._add(source, found[0], found[1], tuple(part.start for part in preview.shown))
+            self.message.setText(preview.remark)
+            self.show_noise(noise())
+
+        self._worker.start(task, finish)
+
+    def _plan_run(self, picture: Picture, view: Region, options: Options) -> None:
+        source, removed = self._layer, self.removed.isChecked()
+        if (needed := _BYTES_NEEDED * picture.size) > psutil.virtual_memory().available:
+            raise ValueError(
+                f"This layer needs {needed / 1e9:.0f} GB, more than is free. The command "
+                "`skbitonic denoise` streams TIFF and Zarr files of any size."
+            )
+
+        def task(report: Report) -> list[Any]:
+            held = replace(picture, pixels=np.asarray(picture.pixels))
+            result = denoise(held, options, not source.rgb, report)
+            return [result, layers.removed_from(held, result) if removed else None]
+
+        self._worker.start(task, lambda found: self._add(source, *found))
+
+    def _add(self, source: Any, result: Any, removed: Any, corner: Any = None) -> None:
+        """The new layers take the place of any preview. A part, from `corner` on, is one."""
+        look, suffix = layers.like(source, corner), " preview" * (corner is not None)
+        new = {f"{source.name}{suffix or ' denoised'}": (result, look)}
+        if removed is not None:
+            hidden = look | removed[1] | {"visible": False}
+            new[f"{source.name} removed{suffix}"] = removed[0], hidden
+        for layer in [x for x in self._viewer.layers if x in self._previews]:
+            # A new layer would cost napari longer than the preview has cost the filter.
+            if layer.name in new and layers.can_show(layer, *new[layer.name]):
+                layers.show(layer, *new.pop(layer.name))
+            else:
+                self._viewer.layers.remove(layer)
+        for name, (data, arguments) in new.items():
+            layer = napari.layers.Image(data, name=name, **arguments)
+            if corner is not None:
+                self._previews.add(layer)
+            self._viewer.add_layer(layer)
+        self._running = False
+        self.show_state(True, False)
+
+    def _cancel(self) -> None:
+        self._end()
+        self.message.setText("Cancelled.")
+
+    def _end(self) -> None:
+        self._worker.cancel()
+        self._running = False
+        self.show_state(self._layer is not None, False)
+
+    def _warn(self, warning: Warning) -> None:
+        self.message.setText(f"{self.message.text()}\n{warning}".strip())
+        notifications.show_warning(str(warning))
+
+    def _fail(self, error: Exception) -> None:
+        self._end()
+        if not self._estimates or self.noise.text() == "Measuring":
+            self.noise.setText("Not measured")
+        self.message.setText(text := str(error) or type(error).__name__)
+        notifications.show_error(text)

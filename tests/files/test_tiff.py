@@ -1,0 +1,202 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_allclose, assert_array_equal
+from pictures import assert_denoised, noisy
+from PIL import Image
+
+from skbitonic import __version__
+from skbitonic._files import tiff
+
+FORMS = {
+    "plain": {},
+    "big-endian": {"byteorder": ">"},
+    "BigTIFF": {"bigtiff": True},
+    "LZW": {"compression": "lzw", "predictor": True, "rowsperstrip": 7},
+    "deflate, big-endian": {"compression": "zlib", "predictor": True, "byteorder": ">"},
+    "tiles": {"tile": (16, 32)},
+    "zstd tiles": {"tile": (32, 16), "compression": "zstd"},
+}
+
+
+def form_of(name):
+    with tifffile.TiffFile(name) as file:
+        page = file.pages.first
+        shape = file.series[0].shape, file.series[0].axes, len(file.pages), page.tile
+        coding = page.compression, page.predictor > 1, page.photometric, page.planarconfig
+        return file.byteorder, file.is_bigtiff, shape, coding, page.resolution, page.extrasamples
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("floats", [[], ["--float"]])
+def test_the_form_is_kept(command, size, form, floats):
+    pixels = noisy((2, 50, 45))
+    tifffile.imwrite("a.tif", pixels, metadata={"axes": "CYX"}, resolution=(7, 7), **FORMS[form])
+    assert command("denoise", "a.tif", "-o", "b.tif", *floats).err == ""
+    assert form_of("b.tif") == form_of("a.tif")
+    found = tifffile.imread("b.tif")
+    assert found.dtype == (np.float32 if floats else np.uint16)
+    assert_denoised(found, pixels, "CYX", step=not floats)
+
+
+@pytest.mark.parametrize("form", ["plain", "LZW", "tiles"])
+@pytest.mark.parametrize("axes", ["YXS", "SYX"])
+def test_alpha_passes_through(command, size, form, axes):
+    pixels = noisy((50, 45, 4), np.uint8)
+    stored = pixels.transpose(["YXS".index(x) for x in axes])
+    planar = "contig" if axes == "YXS" else "separate"
+    tifffile.imwrite("a.tif", stored, photometric="rgb", planarconfig=planar, **FORMS[form])
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert form_of("b.tif") == form_of("a.tif")
+    found = np.moveaxis(tifffile.imread("b.tif"), axes.index("S"), -1)
+    assert_array_equal(found[..., 3], pixels[..., 3])
+    assert_denoised(found[..., :3], pixels[..., :3], "YXS")
+
+
+def test_the_tags_of_every_page_are_kept(command):
+    pixels = noisy((5, 40, 40))
+    with tifffile.TiffWriter("a.tif", byteorder=">") as file:
+        for index, plane in enumerate(pixels):
+            tags = [(274, "H", 1, 6, True), (65000, "d", 2, (index, 0.5), True)]
+            own = {"description": f"é {index}".encode(), "iccprofile": b"profile", "software": "x"}
+            file.write(plane, extratags=tags, metadata=None, **own)
+    assert "assumed axes ZYX" in command("denoise", "a.tif", "-o", "b.tif").err
+    command("denoise", "b.tif", "-o", "c.tif", "--strength", "0.5", "--axes", "NYX")
+    assert_denoised(tifffile.imread("b.tif"), pixels, "ZYX")
+    with tifffile.TiffFile("c.tif") as file:
+        for index, page in enumerate(file.pages):
+            found = [page.tags[code].value for code in (274, 65000, 270, 34675, 305)]
+            assert found == [6, (index, 0.5), f"é {index}", b"profile", "x"]
+        first, second = file.pages.first.tags["ImageHistory"].value.splitlines()
+    assert first.startswith(f"skbitonic {__version__} denoise --strength 1.0")
+    assert "--strength 0.5" in second
+    assert "--axes NYX" in second
+
+
+def test_a_tag_that_cannot_be_kept_is_named(command):
+    exif = Image.Exif()
+    exif[274], exif[34665] = 3, {33434: 0.01}
+    Image.fromarray(noisy((40, 40), np.uint8)).save("a.tif", exif=exif.tobytes())
+    assert "warning: the tag ExifTag is lost" in command("denoise", "a.tif", "-o", "b.tif").err
+    with tifffile.TiffFile("b.tif") as file:
+        assert file.pages.first.tags[274].value == 3
+
+
+@pytest.mark.parametrize("form", [{}, {"truncate": True}, {"compression": "zlib"}])
+def test_imagej(command, size, form):
+    pixels, lut = noisy((9, 2, 40, 36)), np.tile(np.arange(256, dtype=np.uint8), (3, 1))
+    notes = {
+        "axes": "ZCYX",
+        "spacing": 1.5,
+        "unit": "um",
+        "Info": "old",
+        "LUTs": [lut, lut[:, ::-1]],
+    }
+    tifffile.imwrite("a.tif", pixels, imagej=True, resolution=(2, 2), metadata=notes, **form)
+    assert command("denoise", "a.tif", "-o", "b.tif").err == ""
+    assert form_of("b.tif") == form_of("a.tif")
+    with tifffile.TiffFile("a.tif") as old, tifffile.TiffFile("b.tif") as new:
+        assert_denoised(new.asarray(), pixels, "ZCYX", spacing=(3, 1, 1))
+        assert new.pages.first.description == old.pages.first.description
+        assert (new.series[0].dataoffset is None) == ("compression" in form)
+        assert new.imagej_metadata["Info"].startswith("old\nskbitonic")
+        assert_array_equal(new.imagej_metadata["LUTs"], notes["LUTs"])
+
+
+@pytest.mark.parametrize(("imagej", "pages", "big"), [(True, 1, False), (False, 5, True)])
+def test_floats_that_outgrow_the_format(command, monkeypatch, imagej, pages, big):
+    pixels = noisy((5, 30, 30))
+    monkeypatch.setattr(tiff, "_CLASSIC_BYTES", 3 * pixels.size)
+    tifffile.imwrite("a.tif", pixels, imagej=imagej, metadata={"axes": "TYX"})
+    command("denoise", "a.tif", "-o", "b.tif", "--float")
+    with tifffile.TiffFile("b.tif") as file:
+        assert (len(file.pages), file.is_bigtiff) == (pages, big)
+        assert_denoised(file.asarray(), pixels, "TYX", step=0)
+
+
+@pytest.mark.parametrize("floats", [[], ["--float"]])
+def test_ome_with_two_images_and_a_pyramid(command, size, floats):
+    volume, series = noisy((8, 40, 36)), noisy((3, 2, 30, 30), seed=1)
+    sizes = {"PhysicalSizeX": 250, "PhysicalSizeY": 250, "PhysicalSizeZ": 0.5}
+    sizes |= {"PhysicalSizeXUnit": "nm", "PhysicalSizeYUnit": "nm", "Name": "Zéro"}
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        file.write(volume, subifds=1, tile=(16, 16), metadata={"axes": "ZYX", **sizes})
+        file.write(volume[:, ::2, ::2], subfiletype=1, tile=(16, 16))
+        file.write(series, metadata={"axes": "TCYX", "Channel": {"Name": ["DAPI", "GFP"]}})
+    assert command("denoise", "a.ome.tif", "-o", "b.ome.tif", *floats).err == ""
+    with tifffile.TiffFile("b.ome.tif") as file:
+        first, second = file.series
+        assert (first.kind, first.name, second.axes) == ("ome", "Zéro", "TCYX")
+        assert_denoised(first.asarray(), volume, "ZYX", not floats, spacing=(2, 1, 1))
+        assert_denoised(second.asarray(), series, "TCYX", not floats)
+        means = first.asarray().reshape(8, 20, 2, 18, 2).mean(axis=(2, 4))
+        assert_allclose(first.levels[1].asarray(), means, atol=0.5)
+        root = ElementTree.fromstring(file.ome_metadata)
+    assert {x.get("Type") for x in root.iterfind("*/{*}Pixels")} == {
+        "float" if floats else "uint16"
+    }
+    assert [x.get("Name") for x in root.iterfind(".//{*}Channel")][1:] == ["DAPI", "GFP"]
+    comment = root.find(".//{*}CommentAnnotation")
+    assert comment[0].text.startswith("skbitonic")
+    assert root.find("{*}Image/{*}AnnotationRef").get("ID") == comment.get("ID")
+
+
+def ome_naming(files):
+    planes = "".join(
+        f'<TiffData FirstC="{c}" IFD="0" PlaneCount="1"><UUID FileName="{name}">urn:uuid:{c}</UUID>'
+        "</TiffData>"
+        for c, name in enumerate(files)
+    )
+    return (
+        '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+        'UUID="urn:uuid:0"><Image ID="Image:0"><Pixels DimensionOrder="XYCZT" Type="uint16" '
+        f'SizeX="40" SizeY="40" SizeC="{len(files)}" SizeZ="1" SizeT="1">{planes}</Pixels></Image>'
+        "</OME>"
+    )
+
+
+def test_a_renamed_ome_file_does_not_point_to_the_original(command):
+    tifffile.imwrite("a.tif", noisy((40, 40)), description=ome_naming(["a.tif"]), metadata=None)
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert "a.tif" not in tifffile.tiffcomment("b.tif")
+    assert_denoised(tifffile.imread("b.tif"), noisy((40, 40)), "YX")
+
+
+def test_a_set_of_ome_files(command):
+    pixels, names = noisy((2, 40, 40)), ["a.tif", "b.tif"]
+    for c, name in enumerate(names):
+        text = ome_naming(names).replace('UUID="urn:uuid:0"', f'UUID="urn:uuid:{c}"')
+        tifffile.imwrite(name, pixels[c], description=text, metadata=None)
+    assert "one of a set" in command("denoise", *names, "-o", "out").err
+    assert_denoised(tifffile.imread("out/a.tif"), pixels, "CYX")
+
+
+def test_jpeg_inside(command):
+    tifffile.imwrite("a.tif", noisy((48, 48, 3), np.uint8), compression="jpeg", tile=(16, 16))
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert form_of("b.tif") == form_of("a.tif")
+    assert_denoised(tifffile.imread("b.tif"), tifffile.imread("a.tif"), "YXS", lossy=3)
+    assert "replaced by deflate" in command("denoise", "a.tif", "-o", "c.tif", "--float").err
+    assert_denoised(tifffile.imread("c.tif"), tifffile.imread("a.tif"), "YXS", step=0)
+
+
+def test_a_palette_is_filtered_only_if_it_is_a_ramp(command):
+    pixels, ramp = noisy((40, 40), np.uint8), np.outer([257, 0, 100], range(256)).astype(np.uint16)
+    tifffile.imwrite("a.tif", pixels, colormap=ramp)
+    command("denoise", "a.tif", "-o", "b.tif")
+    with tifffile.TiffFile("b.tif") as file:
+        assert_denoised(file.asarray(), pixels, "YX")
+        assert_array_equal(file.pages.first.colormap, ramp)
+    tifffile.imwrite("c.tif", pixels, colormap=ramp * 7)
+    assert "palette" in command("denoise", "c.tif", "-o", "d.tif", status=1).err
+
+
+def test_a_mask_beside_the_picture_is_copied(command):
+    pixels = noisy((40, 40))
+    with tifffile.TiffWriter("a.tif") as file:
+        file.write(pixels)
+        file.write(pixels > 100)
+    assert "holds a mask, and is copied" in command("denoise", "a.tif", "-o", "b.tif").err
+    assert_array_equal(tifffile.imread("b.tif", series=1), pixels > 100)
