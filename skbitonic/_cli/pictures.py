@@ -18,6 +18,5 @@ def with_axes(pictures: list[Picture], axes: str | None) -> dict[Picture, Pictur
 def tell_assumptions(pictures: list[Picture], path: Path, console: Console) -> None:
     """Name the axes that the file left open."""
     for shape, axes in dict.fromkeys((x.shape, x.axes) for x in pictures if x.assumed):
-        console.say(
-            path, f"assumed axes {explained(axes, shape)} for shape {shape}; --axes changes them"
-        )
+        meaning = f"{axes} for shape {shape}: {explained(axes, shape)}"
+        console.say(path, f"assumed axes {meaning}. --axes changes them")

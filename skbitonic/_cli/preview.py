@@ -21,7 +21,7 @@ def cut(picture: Picture, result: Pixels) -> tuple[Doubles, Doubles]:
     """The centre of the middle plane before and after, as (row, column, 1 or 3 colours)."""
     region, kept = [], ""
     for axis, (letter, length) in enumerate(zip(picture.axes, picture.shape, strict=True)):
-        length -= axis == picture.alpha
+        length -= picture.alphas * (axis == picture.alpha)
         if letter in "YX":
             start = max(length - _LARGEST, 0) // 2
             region.append(slice(start, start + min(length, _LARGEST)))

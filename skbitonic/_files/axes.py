@@ -52,10 +52,10 @@ def complete_axes(shape: Sequence[int], known: str = "") -> tuple[str, bool]:
 
 
 def explained(axes: str, shape: Sequence[int]) -> str:
-    """Such as "ZYX (Z is depth)"."""
+    """Such as "Z is depth, S is colours"."""
     pairs = zip(axes, shape, strict=True)
-    parts = [f"{x} is {_MEANINGS[x]}" for x, n in pairs if x in _MEANINGS and n > 1]
-    return f"{axes} ({', '.join(dict.fromkeys(parts))})" if parts else axes
+    parts = (f"{x} is {_MEANINGS[x]}" for x, n in pairs if x in _MEANINGS and n > 1)
+    return ", ".join(dict.fromkeys(parts))
 
 
 def in_one_unit(lengths: Sequence[tuple[float | None, str]]) -> tuple[float | None, ...]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skbitonic import NoiseEstimate, denoise_bayer, denoise_bitonic, estimate_noise
-from skbitonic._core.types import Array, Region
+from skbitonic._core.types import Array
 from skbitonic._files import on_disk
 from skbitonic._files.picture import Picture, Pixels
 
@@ -44,7 +44,7 @@ def measure(picture: Picture) -> NoiseEstimate:
     pixels = picture.pixels
     if not isinstance(pixels, np.ndarray) and not hasattr(pixels, "dask"):
         pixels = _in_chunks(picture) if picture.size > on_disk.HELD_VALUES else pixels[...]
-    values = meant(picture, pixels[_colours(picture)])
+    values = meant(picture, pixels[picture.colours])
     with _one_task_at_a_time(values):
         return estimate_noise(values, axes=picture.axes, bayer=picture.mosaic)
 
@@ -83,7 +83,7 @@ def meant(picture: Picture, stored: Any) -> Any:
 def _denoised(
     picture: Picture, pixels: Any, options: Options, dtype: np.dtype[Any], report: Report | bool
 ) -> Any:
-    colours, given = _colours(picture), vars(options).copy()
+    colours, given = picture.colours, vars(options).copy()
     given |= {"axes": picture.axes, "preserve_range": True, "workers": options.workers or -1}
     if picture.mosaic:
         values = denoise_bayer(meant(picture, pixels), progress=report, **given)
@@ -96,7 +96,7 @@ def _denoised(
         values = values.map_blocks(lambda block: _stored(block, picture, dtype), dtype=dtype)
     if picture.alpha is None:
         return values
-    opacity = pixels[(*colours[:-1], slice(-1, None))].astype(dtype)
+    opacity = pixels[(*colours[:-1], slice(-picture.alphas, None))].astype(dtype)
     return np.concatenate([values, opacity], picture.alpha).astype(dtype)
 
 
@@ -109,13 +109,10 @@ def _stored(values: Array, picture: Picture, dtype: np.dtype[Any]) -> Array:
         return on_disk.stored_as(values, dtype)
     missing = np.isnan(values)
     stored = on_disk.stored_as(np.where(missing, 0, values), dtype)
-    stored[stored == picture.blank] = picture.blank + (1 if picture.blank <= 0 else -1)
+    if dtype.kind != "f":
+        stored[stored == picture.blank] = picture.blank + (1 if picture.blank <= 0 else -1)
     stored[missing] = picture.blank
     return stored
-
-
-def _colours(picture: Picture) -> Region:
-    return (slice(None),) if picture.alpha is None else (*(slice(None),) * picture.alpha, slice(-1))
 
 
 def _in_chunks(picture: Picture) -> Any:

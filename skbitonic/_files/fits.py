@@ -18,11 +18,14 @@ from skbitonic._files.writing import writing
 
 _RECORD = 2880
 
-# The names of extensions that describe an image: errors, flags, weights, distortions
+# The names of extensions that describe an image: errors, flags, weights, coordinates
 _AUXILIARY = re.compile(
-    r"(^|[^A-Z])(ERR(OR)?S?|DQ|I?VAR(IANCE)?|INVVAR|UNCERT(AINTY)?|SIGMA|RMS|STAT|NOISE|(BIT)?MASK"
-    r"|BPM|FLAGS?|QUAL(ITY)?|WHT|WEIGHTS?|CON|CTX|EXP(MAP|OSURE)|PSF|WCSDVARR|D2IMARR)($|[^A-Z])"
+    r"ERR|VAR|UNCERT|SIGMA|NOISE|MASK|FLAG|QUAL|WEIGHT|WHT|WAVE|SEGM|WCS|D2IM|EXPMAP|PSF"
+    r"|(^|[^A-Z])(DQ|RMS|STAT|BPM|CON|CTX|AREA)($|[^A-Z])"
 )
+
+# FITS stores uint64 less this, which float64 could not add back exactly.
+_HALF = 1 << 63
 
 # By the start of CTYPEn. Any other further axis is a guess.
 _AXIS_TYPES = {"STOKES": "C", "RGB": "S", "TIME": "T", "UTC": "T", "MJD": "T"}
@@ -64,11 +67,14 @@ class File:
     def write(self, target: Path, results: Results, history: str) -> None:
         if self._copied:
             names = ", ".join(dict.fromkeys(self._copied))
-            warnings.warn(f"{names} copied unfiltered, and describe the original", stacklevel=1)
+            warnings.warn(f"extensions copied unfiltered: {names}", stacklevel=1)
         for picture, index in self._places.items():
             unit, result = self._units[index], results(picture)
             header = unit.header.copy()
-            unit.data = np.asarray(result[...])
+            values = np.asarray(result[...])
+            unit.data = (
+                (values - np.uint64(_HALF)).view(np.int64) if values.dtype == np.uint64 else values
+            )
             for key in "BSCALE", "BZERO", "BLANK":
                 if became_float(picture, result):
                     unit.header.remove(key, ignore_missing=True)
@@ -95,12 +101,16 @@ def _picture(unit: Any, index: int, named: bool) -> Picture:
     blank = header.get("BLANK")
     storable = pixels.dtype.kind != "f" and isinstance(blank, int)
     storable = storable and np.iinfo(pixels.dtype).min <= blank <= np.iinfo(pixels.dtype).max
+    slope, intercept = header.get("BSCALE", 1), header.get("BZERO", 0)
+    if (header["BITPIX"], slope, intercept) == (64, 1, _HALF):
+        pixels, intercept = pixels.astype(np.uint64) + np.uint64(_HALF), 0
+        blank = blank + _HALF if storable else None
     return Picture(
         pixels,
         *complete_axes(pixels.shape, known),
         name=f"{index} {unit.name}".strip() if named else "",
-        slope=float(header.get("BSCALE", 1)),
-        intercept=float(header.get("BZERO", 0)),
+        slope=float(slope),
+        intercept=float(intercept),
         blank=blank if storable else None,
         mosaic=pixels.ndim == 2 and bool(re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT")))),
     )

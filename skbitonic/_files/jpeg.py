@@ -1,5 +1,6 @@
 """JPEG, through Pillow."""
 
+import re
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -19,6 +20,9 @@ _QUALITY, _COARSEST_STEP = 95, 12
 # The encoder writes its own JFIF and Adobe segments. MPF points to pictures after the first.
 _REWRITTEN, _FURTHER = (b"JFIF\0", b"Adobe"), b"MPF\0"
 
+# Any marker but those that may stand among the pixels
+_MARKER = re.compile(rb"\xff[^\0\x01\xd0-\xd7\xff]")
+
 
 class File:
     """The application segments (EXIF, ICC, XMP, IPTC) are carried over as they are."""
@@ -32,16 +36,18 @@ class File:
         shape = self._image.height, self._image.width, len(self._image.mode)
         check_claim(shape, np.uint8, path.stat().st_size)
         pixels = np.asarray(self._image)
+        self._trailer = _after_picture(path.read_bytes())
         self.pictures = [Picture(pixels, "YXS"[: pixels.ndim])]
 
     def write(self, target: Path, results: Results, history: str) -> None:
         old, result = self._image, results(self.pictures[0])
-        segments, comments = [], []
+        segments, comments, trailer = [], [], self._trailer
         for name, content in old.applist:
             if name == "COM":
                 comments.append(content.rstrip(b"\0"))
             elif content.startswith(_FURTHER):
-                warnings.warn("its further pictures (previews, depth, gain) are lost", stacklevel=1)
+                warnings.warn("its further pictures and any video are lost", stacklevel=1)
+                trailer = b""
             elif not content.startswith(_REWRITTEN):
                 marker = bytes([0xFF, 0xE0 + int(name.removeprefix("APP"))])
                 segments.append(marker + (len(content) + 2).to_bytes(2) + content)
@@ -58,3 +64,14 @@ class File:
                 comment=b"\n".join([*comments, history.encode()]),
                 extra=b"".join(segments),
             )
+            file.write(trailer)
+
+
+def _after_picture(data: bytes) -> bytes:
+    """What follows the end marker, such as a phone's video. Its readers count from the end."""
+    place = 2
+    while marker := _MARKER.search(data, place):
+        if marker[0] == b"\xff\xd9":
+            return data[marker.end() :]
+        place = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+    return b""

@@ -12,7 +12,7 @@ _FLOAT_TYPES |= dict.fromkeys(("int32", "uint32"), "double")
 class Description:
     """`written` changes it, and is to be called once."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str | bytes) -> None:
         self._root = ElementTree.fromstring(text)
         self._space = self._root.tag.removesuffix("OME")
         files = {x.text for x in self._root.iterfind(".//{*}TiffData/{*}UUID")}

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import warnings
 from collections.abc import Iterator
@@ -14,9 +15,13 @@ import zarr
 
 from skbitonic._files.axes import complete_axes, in_one_unit, letter_for
 from skbitonic._files.limits import MOST_EXPANSION, check_claim
+from skbitonic._files.ome_xml import Description
 from skbitonic._files.on_disk import blocks, shrunk
-from skbitonic._files.picture import Picture, Pixels, Results
+from skbitonic._files.picture import Picture, Pixels, Results, became_float
 from skbitonic._files.staging import uninterrupted
+
+# The names of an array's metadata and chunks
+_OF_ARRAY = re.compile(r"zarr\.json|\.zarray|\.zattrs|c?[\d.]*")
 
 
 class File:
@@ -27,6 +32,8 @@ class File:
     def __init__(self, path: Path, resources: ExitStack) -> None:
         if not hasattr(zarr, "create_array"):
             raise ModuleNotFoundError(name="zarr 3")
+        resources.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", "Consolidated metadata is|Object at .* is not recognized")
         self._path = path
         self._levels: dict[Picture, list[Any]] = {}
         root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
@@ -43,22 +50,25 @@ class File:
         self.pictures = list(self._levels)
 
     def write(self, target: Path, results: Results, history: str) -> None:
-        arrays = {self._path / x.path for levels in self._levels.values() for x in levels}
-        if self._path not in arrays:
-            _copy(self._path, target, arrays)
-        store = zarr.storage.LocalStore(target)
+        arrays = [self._path / x.path for levels in self._levels.values() for x in levels]
+        store, floats = zarr.storage.LocalStore(target), False
+        _copy(self._path, target, set(arrays))
         for picture, levels in self._levels.items():
             values = results(picture)
+            floats |= became_float(picture, values)
             for old in levels:
                 if old.shape != values.shape:
                     values = shrunk(values, old.shape, target.parent)
                 _write_like(old, values, store)
-        with uninterrupted(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata is")
+        if (xml := target / "OME" / "METADATA.ome.xml").is_file():  # as bioformats2raw writes
+            xml.write_bytes(Description(xml.read_bytes()).written(history, floats))
+        with uninterrupted():
             root = zarr.open(store, mode="r+")
             root.attrs["skbitonic"] = [*root.attrs.get("skbitonic", ()), history]
-            if _is_consolidated(self._path):
-                zarr.consolidate_metadata(store)
+            groups = {parent for x in arrays for parent in x.relative_to(self._path).parents}
+            for group in sorted(groups, reverse=True):
+                if _is_consolidated(self._path / group):
+                    zarr.consolidate_metadata(zarr.storage.LocalStore(target / group))
 
 
 def _pyramids(group: Any) -> Iterator[tuple[Picture, list[Any]]]:
@@ -101,13 +111,15 @@ def _bytes_in(folder: Path, enough: int) -> int:
     return total
 
 
-def _copy(source: Path, target: Path, left_out: set[Path]) -> None:
-    """The contents alone: a read-only source must not give a folder that cannot be written."""
+def _copy(source: Path, target: Path, arrays: set[Path]) -> None:
+    """All but the `arrays`' own files, and without permissions, which may forbid writing."""
     target.mkdir()
-    for path in set(source.iterdir()) - left_out:
+    for path in source.iterdir():
+        if source in arrays and _OF_ARRAY.fullmatch(path.name):
+            continue
         if path.is_dir():
-            _copy(path, target / path.name, left_out)
-        elif path.name != ".zmetadata":
+            _copy(path, target / path.name, arrays)
+        else:
             shutil.copyfile(path, target / path.name)
 
 
@@ -141,7 +153,6 @@ def _write_like(old: Any, values: Pixels, store: Any) -> None:
             fill_value=old.fill_value,
             attributes=dict(old.attrs),
             zarr_format=form.zarr_format,
-            overwrite=True,
             **layout,
         )
     for region in blocks(old.shape, old.shards or old.chunks):

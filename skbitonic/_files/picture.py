@@ -19,10 +19,11 @@ class Picture:
     assumed: bool = False  # some of the `axes` are a guess
     name: str = ""  # in a file of several
     sizes: tuple[float | None, ...] = ()  # of a pixel along each axis, in one unit
-    alpha: int | None = None  # the axis whose last entry is opacity
+    alpha: int | None = None  # the axis that ends in opacity
+    alphas: int = 1  # the entries from the opacity on, which all pass through
     slope: float = 1.0
     intercept: float = 0.0
-    blank: int | None = None  # the stored value of a missing pixel
+    blank: float | None = None  # the stored value of a missing pixel
     mosaic: bool = False  # of 2 x 2 colour filters
 
     @property
@@ -33,6 +34,13 @@ class Picture:
     def size(self) -> int:
         """The number of values."""
         return math.prod(self.shape)
+
+    @property
+    def colours(self) -> tuple[slice, ...]:
+        """The index of all that is to be filtered."""
+        if self.alpha is None:
+            return (slice(None),)
+        return *(slice(None),) * self.alpha, slice(self.shape[self.alpha] - self.alphas)
 
     @property
     def spacing(self) -> list[float]:

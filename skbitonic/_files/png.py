@@ -40,7 +40,8 @@ class File:
     def __init__(self, path: Path, resources: ExitStack) -> None:
         check_signature(path, "PNG", _SIGNATURE)
         data = path.read_bytes()
-        self._chunks = [chunk for chunk in _chunks(data) if chunk[0] != b"IDAT"]
+        # Apple's iDOT is an index into the pixels.
+        self._chunks = [chunk for chunk in _chunks(data) if chunk[0] not in (b"IDAT", b"iDOT")]
         width, height, bits, kind = struct.unpack_from(">IIBB", self._chunks[0][1])
         shape = height, width, _KINDS[kind][1]
         check_claim(shape, np.uint16 if bits > 8 else np.uint8, len(data))

@@ -23,7 +23,17 @@ from skbitonic._files.writing import writing
 # With room for the tags
 _CLASSIC_BYTES = (1 << 32) - (1 << 25)
 
-_MOSAIC = 32803
+# Each sample of these is a plain amount. CIELAB's, for one, are signed in an unsigned type.
+_AMOUNTS = {
+    "MINISWHITE",
+    "MINISBLACK",
+    "RGB",
+    "PALETTE",
+    "SEPARATED",
+    "YCBCR",
+    "ICCLAB",
+    "LINEAR_RAW",
+}
 
 
 class File:
@@ -63,15 +73,15 @@ class File:
     def _picture(self, series: Any, index: int) -> Picture:
         page, notes = series.keyframe, self._tiff.imagej_metadata or {}
         known = "".join(x if x in "TCZYXS" else "?" for x in series.axes)
-        samples = None
-        if page.samplesperpixel > 1:
-            samples = known.rfind("S") if "S" in known else None
-            if page.photometric <= PHOTOMETRIC.MINISBLACK and "C" not in known:
-                known = known.replace("S", "C")
+        samples = known.rfind("S")
+        if page.photometric <= PHOTOMETRIC.MINISBLACK and "C" not in known:
+            known = known.replace("S", "C")
+        if series.axes.endswith("QYX") and series.shape[-1] == 2:  # tifffile's own guess
+            known = "?" * len(known)
         axes, assumed = complete_axes(series.shape, known)
         # ImageJ calls the images of any plain stack slices.
         assumed |= series.kind == "imagej" and "Z" in axes and not {"spacing", "frames"} & {*notes}
-        opacity = page.extrasamples[-1:] in ((EXTRASAMPLE.ASSOCALPHA,), (EXTRASAMPLE.UNASSALPHA,))
+        alphas = _from_alpha_on(page) if samples >= 0 else 0
         if series.kind == "ome" and self._ome:
             sizes = self._ome.sizes(index)
         else:
@@ -86,7 +96,9 @@ class File:
             assumed,
             name=f"{index} {series.name}".strip() if len(self._tiff.series) > 1 else "",
             sizes=tuple(map(sizes.get, axes)),
-            alpha=samples if opacity else None,
+            alpha=samples if alphas else None,
+            alphas=alphas,
+            blank=page.nodata if tiff_page.NO_DATA in page.tags else None,
         )
 
     def _pixels(self, series: Any) -> Pixels:
@@ -111,6 +123,7 @@ class File:
         tags = self._history_tags(history, floats)
         form = {"bigtiff": big, "byteorder": tiff.byteorder, "ome": False}
         with writing(target) as stream, tifffile.TiffWriter(stream, **form) as out:
+            stream.write(self._preamble())
             if run:  # ImageJ reads all planes from the first page on, and beyond 4 GB has no other
                 values = planes.levels(first)[0]
                 single = run.is_truncated or (overflows and not big)
@@ -122,6 +135,16 @@ class File:
                 for part in page, *(x.aspage() for x in page.pages or ()):
                     tiff_page.write_page(out, part, *planes.take(part), tags)
                     tags = []
+
+    def _preamble(self) -> bytes:
+        """What a microscope has put between the header and the first page, if it can move."""
+        tiff, first = self._tiff, self._tiff.pages.first
+        if tiff.is_micromanager:
+            warnings.warn("Micro-Manager's summary and display settings are lost", stacklevel=1)
+        if not (tiff.is_scanimage and tiff.is_bigtiff):
+            return b""
+        self._file.seek(16)
+        return self._file.read(min(first.offset, *first.dataoffsets) - 16)
 
     def _history_tags(self, history: str, floats: bool) -> list[tuple[Any, ...]]:
         def after(earlier: str | None) -> str:
@@ -212,9 +235,18 @@ def _not_measured(series: Any) -> str:
         steps = np.diff(page.colormap.astype(int))  # a ramp only colours the values for display
         if not ((steps >= 0).all() or (steps <= 0).all()):
             return "the indices of a palette"
-    if page.photometric == _MOSAIC:
-        return "a colour mosaic, which is for denoise_bayer"
-    return "a mask" if page.is_mask or series.dtype.kind == "b" else ""
+    if page.is_mask or series.dtype.kind == "b":
+        return "a mask"
+    kind = getattr(page.photometric, "name", page.photometric)
+    return "" if kind in _AMOUNTS else f"{kind} values, which are not supported"
+
+
+def _from_alpha_on(page: Any) -> int:
+    """The number of samples from the opacity to the last."""
+    kinds = [kind != EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples]
+    if not kinds and page.photometric == PHOTOMETRIC.RGB:  # OpenCV's alpha has no tag
+        return int(page.samplesperpixel) - 3
+    return len(kinds) - kinds.index(True) if any(kinds) else 0
 
 
 @contextlib.contextmanager

@@ -14,6 +14,9 @@ from skbitonic._files.picture import Pixels
 
 DESCRIPTION, HISTORY = 270, 37395
 
+#: GDAL's tag for the value of a missing pixel
+NO_DATA = 42113
+
 # These hold positions in the old file: further directories, and the records of some microscopes.
 _POINTERS = {288, 289, 400, 513, 514, 33629, 33630, 33631, 34412, 34665, 34853, 37500, 40965}
 
@@ -40,6 +43,8 @@ def write_page(
     """Write some of the `planes`, each of the page's shape, with `tags` in place of its own."""
     floats = planes.dtype.kind != page.dtype.kind
     form = _form(page, planes.dtype, floats)
+    if floats and NO_DATA in page.tags:
+        tags = [*tags, text_tag(NO_DATA, "nan")]
     replaced = {tag[0] for tag in tags} | (_OF_INTEGERS if floats else set())
     if "colormap" in form:
         replaced.add(320)
@@ -65,16 +70,18 @@ def _form(page: Any, dtype: np.dtype[Any], floats: bool) -> dict[str, Any]:
     if compression != COMPRESSION.NONE and (
         compression not in tifffile.TIFF.COMPRESSORS
         or (floats and compression.name not in _ANY_TYPE)
+        or (compression == COMPRESSION.JPEG and not _is_plain_jpeg(page))
     ):
         warnings.warn(f"{compression.name} compression is replaced by deflate", stacklevel=1)
         compression = COMPRESSION.ADOBE_DEFLATE
     if page.bitspersample not in (1, 8 * page.dtype.itemsize):
         bits = 8 * dtype.itemsize
         warnings.warn(f"{page.bitspersample}-bit samples are stored in {bits} bits", stacklevel=1)
+    untagged = page.samplesperpixel - 3 if photometric == PHOTOMETRIC.RGB else 0
     form = {
         "photometric": photometric,
         "planarconfig": page.planarconfig if page.samplesperpixel > 1 else None,
-        "extrasamples": page.extrasamples or None,
+        "extrasamples": page.extrasamples or [tifffile.EXTRASAMPLE.UNSPECIFIED] * untagged or None,
         "volumetric": page.is_volumetric,
         "tile": page.tile,
         "rowsperstrip": page.rowsperstrip or None,
@@ -90,6 +97,14 @@ def _form(page: Any, dtype: np.dtype[Any], floats: bool) -> dict[str, Any]:
     if all(isinstance(x, tuple) and len(x) == 2 and x[1] for x in resolution):
         form |= {"resolution": tuple(resolution), "resolutionunit": page.resolutionunit}
     return form
+
+
+def _is_plain_jpeg(page: Any) -> bool:
+    """Whether it has 8 bits, and is not of the lossless kind."""
+    file = page.parent.filehandle
+    file.seek(page.dataoffsets[0])
+    headers = file.read(min(page.databytecounts[0], 4096)).partition(b"\xff\xda")[0]
+    return page.bitspersample == 8 and b"\xff\xc3" not in headers
 
 
 def _kept_tags(page: Any, replaced: set[int]) -> Iterator[tuple[Any, ...]]:

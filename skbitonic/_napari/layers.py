@@ -25,6 +25,7 @@ def picture_of(layer: Any, viewer: Any) -> Picture:
     known = "".join(letter_for(str(label)) for label in layer.axis_labels)
     if not known.strip("?"):
         known = "".join(letter_for(str(x)) for x in viewer.dims.axis_labels[-layer.ndim :])
+        known = known.rjust(layer.ndim, "?")  # the viewer may not have caught up with a new layer
     if not set(known) & set("YX"):  # napari shows the last two
         known = known[:-2] + "YX"
     return Picture(
@@ -37,18 +38,18 @@ def picture_of(layer: Any, viewer: Any) -> Picture:
 
 def in_view(layer: Any, viewer: Any, shape: Shape) -> Region:
     """The pixels on the screen: one entry along each axis that has a slider."""
-    point = np.rint(layer.world_to_data(viewer.dims.point)).astype(int)
-    first, last = np.array(layer.corner_pixels)
-    factors = layer.downsample_factors[layer.data_level] if layer.multiscale else 1
-    spans = np.array([first * factors, (last + 1) * factors]).round().astype(int).T
+    # Not `corner_pixels`, which for a pyramid holds whole chunks, and whatever was in view before
+    camera, shown = viewer.scene.camera, list(viewer.dims.displayed)
+    points = np.tile(np.array(viewer.dims.point, float), (4, 1))
+    if len(shown) == 2:
+        half = np.array(viewer.canvas.viewbox_size(viewer.layers)) / (2 * camera.zoom)
+        points[:, shown] = camera.center[-2:] + half * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
+    corners = np.rint([layer.world_to_data(point) for point in points])
     region = [slice(0, length) for length in shape]
-    for axis, (start, stop) in enumerate(spans):
-        if axis + viewer.dims.ndim - layer.ndim not in viewer.dims.displayed:
-            start, stop = point[axis], point[axis] + 1
-        elif viewer.dims.ndisplay > 2:
-            continue
-        start = int(np.clip(start, 0, shape[axis] - 1))
-        region[axis] = slice(start, int(np.clip(stop, start + 1, shape[axis])))
+    for axis, places in enumerate(corners.T):
+        first, last = np.clip([places.min(), places.max()], 0, shape[axis] - 1).astype(int).tolist()
+        if len(shown) == 2 or axis + viewer.dims.ndim - layer.ndim not in shown:
+            region[axis] = slice(first, last + 1)
     return tuple(region)
 
 
@@ -76,8 +77,7 @@ def show(layer: Any, data: Array, arguments: dict[str, Any]) -> None:
 
 def removed_from(picture: Picture, result: Array) -> tuple[Array, dict[str, Any]]:
     """The difference, and the arguments that show it about a middle grey."""
-    colours = (..., slice(None if picture.alpha is None else -1))
-    dtype = np.result_type(result.dtype, np.float32)
+    colours, dtype = picture.colours, np.result_type(result.dtype, np.float32)
     removed = np.subtract(np.asarray(picture.pixels[colours]), result[colours], dtype=dtype)
     some = removed.flat[:: removed.size // 100_000 | 1].astype(np.float64)
     some = some[np.isfinite(some)]

@@ -3,12 +3,14 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import napari
 import numpy as np
 import psutil
 from napari.utils import notifications
+from qtpy.QtCore import QTimer
 
 from skbitonic import NoiseEstimate
 from skbitonic._core.types import Region
@@ -36,6 +38,8 @@ class DenoiseWidget(Form):
         self._corrected: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
         self._estimates: dict[str, NoiseEstimate] = {}  # of the layer, by axes and part
         self._running = False
+        # While napari tells of a change, its layers and its sliders do not yet agree.
+        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._show_noise)
 
         self._worker.progressed.connect(self.show_progress)
         self._worker.warned.connect(self._warn)
@@ -48,7 +52,7 @@ class DenoiseWidget(Form):
         events = napari_viewer.layers.events
         for event in events.inserted, events.removed:
             event.connect(self._list_layers)
-        napari_viewer.dims.events.current_step.connect(self._show_noise)
+        napari_viewer.dims.events.current_step.connect(self._show_noise_soon)
         self._list_layers()
 
     def _list_layers(self, event: Any = None) -> None:
@@ -86,7 +90,7 @@ class DenoiseWidget(Form):
             guess = layers.picture_of(self._layer, self._viewer).axes
             corrected = self._corrected.get(self._layer, "")
             self.axes.setText(corrected if len(corrected) == len(guess) else guess)
-        self._show_noise()
+        self._show_noise_soon()
 
     def _correct_axes(self) -> None:
         if self._layer is not None and not self._running:
@@ -104,16 +108,18 @@ class DenoiseWidget(Form):
 
     def _noise_of(self, picture: Picture, view: Region) -> Callable[[], NoiseEstimate]:
         """For the worker to call."""
-        estimates, part = self._estimates, measured_part(picture, view)
+        known, part = self._estimates.get(_key(picture, view)), measured_part(picture, view)
+        return lambda: known or measure(replace(picture, pixels=picture.pixels[part]))
 
-        def noise() -> NoiseEstimate:
-            if (key := f"{picture.axes} {part}") not in estimates:
-                estimates[key] = measure(replace(picture, pixels=picture.pixels[part]))
-            return estimates[key]
+    def _keep_noise(self, key: str, noise: NoiseEstimate) -> None:
+        """Only once it is shown: a measurement that was cancelled has not given its warnings."""
+        self._estimates[key] = noise
+        self.show_noise(noise)
 
-        return noise
+    def _show_noise_soon(self, event: Any = None) -> None:
+        self._soon.start()
 
-    def _show_noise(self, event: Any = None) -> None:
+    def _show_noise(self) -> None:
         if self._running:
             return
         if self._layer is None:
@@ -125,11 +131,11 @@ class DenoiseWidget(Form):
         except ValueError as error:
             self._fail(error)
             return
-        self.meaning.setText(explained(picture.axes, picture.shape))
-        if f"{picture.axes} {measured_part(picture, view)}" not in self._estimates:
+        self.meaning.setText(explained(picture.axes, picture.shape) or "One image")
+        if (key := _key(picture, view)) not in self._estimates:
             self.noise.setText("Measuring")
         noise = self._noise_of(picture, view)
-        self._worker.start(lambda report: noise(), self.show_noise)
+        self._worker.start(lambda report: noise(), partial(self._keep_noise, key))
 
     def _start_preview(self) -> None:
         self._start(self._plan_preview)
@@ -153,14 +159,15 @@ class DenoiseWidget(Form):
         preview, noise = Preview.of(picture, view, options.refine), self._noise_of(picture, view)
 
         def task(report: Report) -> list[Any]:
-            result = preview.run(picture, replace(options, sigma=noise()), not source.rgb, report)
+            told = replace(options, sigma=noise())
+            result = preview.run(picture, told, not source.rgb, report)
             part = replace(picture, pixels=picture.pixels[preview.shown])
-            return [result, layers.removed_from(part, result) if removed else None]
+            return [result, layers.removed_from(part, result) if removed else None, told.sigma]
 
         def finish(found: list[Any]) -> None:
             self._add(source, found[0], found[1], tuple(part.start for part in preview.shown))
             self.message.setText(preview.remark)
-            self.show_noise(noise())
+            self._keep_noise(_key(picture, view), found[2])
 
         self._worker.start(task, finish)
 
@@ -219,3 +226,7 @@ class DenoiseWidget(Form):
             self.noise.setText("Not measured")
         self.message.setText(text := str(error) or type(error).__name__)
         notifications.show_error(text)
+
+
+def _key(picture: Picture, view: Region) -> str:
+    return f"{picture.axes} {measured_part(picture, view)}"

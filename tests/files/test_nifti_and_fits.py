@@ -61,7 +61,7 @@ def cards(header):
 
 
 @pytest.mark.parametrize("name", ["a.fits", "a.fits.gz"])
-@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.uint16, np.uint32, np.float32])
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.uint16, np.uint32, np.uint64, np.float32])
 def test_fits_keeps_its_header(command, size, name, dtype):
     pixels = noisy((40, 50), dtype)
     if dtype == np.float32:
@@ -101,11 +101,11 @@ def test_fits_extensions(command, science):
         fits.ImageHDU(pixels[0], name=science),
         fits.ImageHDU(pixels[1], name="ERR"),
         fits.CompImageHDU(pixels[2], name=science, compression_type="GZIP_2"),
-        fits.CompImageHDU(pixels[3].astype(np.float32) / 7, name="WEIGHT"),
+        fits.CompImageHDU(pixels[3].astype(np.float32) / 7, name="WEIGHTMAP"),
         fits.BinTableHDU.from_columns([fits.Column("x", "E", array=[1, 2])]),
     ]
     fits.HDUList(units).writeto("a.fits", checksum=True)
-    assert "ERR, WEIGHT copied" in command("denoise", "a.fits", "-o", "b.fits").err
+    assert "unfiltered: ERR, WEIGHTMAP" in command("denoise", "a.fits", "-o", "b.fits").err
     with fits.open("a.fits") as old, fits.open("b.fits", checksum=True) as new:
         assert list(map(type, new)) == list(map(type, old))
         assert (new[1].verify_checksum(), new[3].compression_type) == (1, "GZIP_2")

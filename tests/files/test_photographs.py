@@ -71,6 +71,18 @@ def test_jpeg(command, mode, quality):
         assert_denoised(np.asarray(new), pixels, "YXS"[: pixels.ndim], lossy=lossy, sigma=10)
 
 
+@pytest.mark.parametrize("progressive", [False, True])
+def test_a_video_after_a_jpeg_stays(command, tmp_path, progressive):
+    video, image = b"ftyp\xff\xd9mp42", Image.fromarray(noisy((40, 40, 3), np.uint8))
+    image.save("a.jpg", progressive=progressive, comment=b"\xff\xd9")
+    with open("a.jpg", "ab") as file:
+        file.write(video)
+    command("denoise", "a.jpg", "-o", "b.jpg")
+    data = (tmp_path / "b.jpg").read_bytes()
+    assert data.endswith(b"\xff\xd9" + video)
+    assert data.count(b"\xff\xd9") == 3
+
+
 def test_further_pictures_in_a_jpeg_are_named(command):
     first, second = map(Image.fromarray, noisy((2, 20, 20), np.uint8))
     first.save("a.jpg", "MPO", save_all=True, append_images=[second])

@@ -1,3 +1,5 @@
+import struct
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -200,3 +202,60 @@ def test_a_mask_beside_the_picture_is_copied(command):
         file.write(pixels > 100)
     assert "holds a mask, and is copied" in command("denoise", "a.tif", "-o", "b.tif").err
     assert_array_equal(tifffile.imread("b.tif", series=1), pixels > 100)
+
+
+def test_signed_colour_differences_are_refused(command):
+    tifffile.imwrite("a.tif", noisy((30, 30, 3), np.uint8), photometric="cielab")
+    assert "CIELAB" in command("denoise", "a.tif", "-o", "b.tif", status=1).err
+
+
+@pytest.mark.parametrize("extra", [(), (2, 0)])
+def test_alpha_without_a_tag_or_before_other_samples(command, extra):
+    pixels = noisy((40, 40, 3 + (len(extra) or 1)), np.uint8)
+    tifffile.imwrite("a.tif", pixels, photometric="rgb", extrasamples=extra or None, metadata=None)
+    if not extra:  # as OpenCV writes it
+        with tifffile.TiffFile("a.tif", mode="r+") as file:
+            file.filehandle.seek(file.pages.first.tags[338].offset)
+            file.filehandle.write((65000).to_bytes(2, sys.byteorder))
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert form_of("b.tif")[-1] == (extra or (0,))
+    assert_array_equal(tifffile.imread("b.tif")[..., 3:], pixels[..., 3:])
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_the_no_data_value_of_a_map(command, dtype):
+    pixels, holes = noisy((40, 40), dtype), noisy((40, 40), seed=1) % 20 == 0
+    pixels[holes] = 80
+    holes = pixels == 80
+    tifffile.imwrite("a.tif", pixels, extratags=[(42113, "s", 0, "80", True)])
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert_denoised(tifffile.imread("b.tif"), pixels, "YX", mask=~holes)
+    command("denoise", "a.tif", "-o", "c.tif", "--float")
+    with tifffile.TiffFile("c.tif") as file:
+        assert_array_equal(np.isclose(file.asarray(), file.pages.first.nodata, 0, 0, True), holes)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_lossless_jpeg_stays_lossless(command, dtype):
+    pixels, bits = noisy((40, 40), dtype), 8 * np.dtype(dtype).itemsize
+    own = {"lossless": True, "bitspersample": bits}
+    tifffile.imwrite("a.tif", pixels, compression="jpeg", compressionargs=own, bitspersample=bits)
+    assert "replaced by deflate" in command("denoise", "a.tif", "-o", "b.tif").err
+    assert_denoised(tifffile.imread("b.tif"), pixels, "YX")
+
+
+def test_two_channels_last(command):
+    tifffile.imwrite("a.tif", noisy((40, 40, 2)))
+    assert "assumed axes YXC" in command("denoise", "a.tif", "-o", "b.tif").err
+
+
+def test_the_header_of_scanimage(command):
+    text = b"SI.VERSION_MAJOR = 2020\nSI.hChannels.channelSave = [1;2]\n\0"
+    with tifffile.TiffWriter("a.tif", bigtiff=True, byteorder="<") as file:
+        file.filehandle.write(struct.pack("<4I", 117637889, 3, len(text), 0) + text)
+        for plane in noisy((6, 30, 30)):
+            file.write(plane, software="SI.LINE_FORMAT_VERSION = 1", metadata=None)
+    command("denoise", "a.tif", "-o", "b.tif")
+    with tifffile.TiffFile("b.tif") as file:
+        assert file.scanimage_metadata["FrameData"]["SI.VERSION_MAJOR"] == 2020
+    assert form_of("b.tif") == form_of("a.tif")

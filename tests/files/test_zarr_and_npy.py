@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import zarr
@@ -51,19 +53,27 @@ def test_a_plate_with_consolidated_metadata(command, version):
     plate, pixels = zarr.open_group("a.zarr", zarr_format=version), noisy((2, 1, 1, 40, 36))
     for well, image in zip(("A/1/0", "B/1/0"), pixels, strict=True):
         write_image(plate.create_group(well), image, version)
-    zarr.consolidate_metadata("a.zarr")
+    for group in "a.zarr/A", "a.zarr":
+        zarr.consolidate_metadata(group)
+    Path("a.zarr/OME").mkdir()
+    xml = '<OME xmlns="x"><Image><Pixels Type="uint16"/></Image></OME>'
+    Path("a.zarr/OME/METADATA.ome.xml").write_text(xml)
     assert command("denoise", "a.zarr", "-o", "b.zarr", "--float").err == ""
     new = zarr.open_consolidated("b.zarr", mode="r")
     assert_denoised([new[f"{row}/1/0/0"] for row in "AB"], pixels, "NCZYX", step=0)
+    assert_array_equal(zarr.open_consolidated("b.zarr/A", mode="r")["1/0/0"], new["A/1/0/0"])
+    assert 'Type="float"' in Path("b.zarr/OME/METADATA.ome.xml").read_text()
 
 
 def test_a_plain_array_replaces_another(command, size):
     pixels = noisy((4, 30, 30))
     zarr.create_array("a.zarr", data=pixels, dimension_names=["time", "y", "x"])
     zarr.create_array("b.zarr", data=np.ones((9, 9)), chunks=(2, 2))
+    Path("a.zarr/README").write_text("kept")
     command("denoise", "a.zarr", "-o", "b.zarr", status=1)
     assert command("denoise", "a.zarr", "-o", "b.zarr", "--force").err == ""
     assert_denoised(zarr.open_array("b.zarr")[...], pixels, "TYX")
+    assert Path("b.zarr/README").read_text() == "kept"
 
 
 @pytest.mark.parametrize("dtype", [">u2", "<i8", "f2", ">f8"])

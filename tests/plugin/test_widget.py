@@ -1,0 +1,212 @@
+"""The widget in a real viewer. Run with `xvfb-run pytest --viewer -n0 tests/plugin`."""
+
+import threading
+
+import dask.array as da
+import napari
+import numpy as np
+import pytest
+from napari.utils.notifications import notification_manager
+from numpy.testing import assert_allclose, assert_array_equal
+from scenes import rms, scene
+
+from skbitonic import denoise_bitonic, estimate_noise
+from skbitonic._napari import widget as module
+from skbitonic._napari import worker
+
+PLACE = {"scale": (2, 2), "translate": (30, -8), "rotate": 20}
+
+
+def noisy(*shape):
+    return (100 + 10 * scene(shape)[1][0]).astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def window(qapp):
+    viewer = napari.Viewer()
+    yield viewer, viewer.window.add_plugin_dock_widget("skbitonic", "Denoise")[1]
+    viewer.close()
+
+
+@pytest.fixture
+def viewer(window):
+    yield window[0]
+    window[0].layers.clear()
+    window[0].dims.ndisplay = 2
+
+
+@pytest.fixture
+def widget(window, viewer):
+    window[1].strength.setValue(1)
+    window[1].quality.setCurrentIndex(0)
+    window[1].removed.setChecked(False)
+    notification_manager.records.clear()
+    return window[1]
+
+
+@pytest.fixture
+def settle(qtbot, viewer):
+    """Wait for the worker, and draw."""
+
+    def wait():
+        qtbot.wait(20)
+        idle = worker._THREAD.submit(int)
+        qtbot.waitUntil(idle.done, timeout=120_000)
+        qtbot.wait(20)
+        viewer.screenshot(flash=False)
+
+    return wait
+
+
+@pytest.fixture
+def press(settle):
+    def click(button):
+        settle()
+        button.click()
+        settle()
+
+    return click
+
+
+def told():
+    return " ".join(record.message for record in notification_manager.records)
+
+
+def test_layers_come_and_go(viewer, widget, settle):
+    assert not widget.run.isEnabled()
+    first = viewer.add_image(noisy(64, 64), name="first")
+    viewer.add_points([[1, 1]])
+    viewer.add_image(3 * noisy(64, 64), name="second").name = "renamed"
+    settle()
+    assert [widget.layer.itemText(i) for i in range(widget.layer.count())] == ["first", "renamed"]
+    assert f"{estimate_noise(first.data).sigma:.3g}" in widget.noise.text()
+    viewer.layers.remove(first)
+    settle()
+    assert f"{estimate_noise(3 * first.data).sigma:.3g}" in widget.noise.text()
+    viewer.layers["renamed"].data = np.zeros((9, 9))
+    settle()
+    assert widget.noise.text() == "None found"
+
+
+def test_a_run_keeps_the_place_and_the_look(viewer, widget, press):
+    look = {"colormap": "magma", "contrast_limits": (20, 170), "gamma": 0.8}
+    source = viewer.add_image(noisy(90, 80), name="a", **PLACE, **look)
+    before, fractions = source.data.copy(), []
+    widget.strength.setValue(1.4)
+    widget.quality.setCurrentIndex(1)
+    widget.removed.setChecked(True)
+    widget.progress.valueChanged.connect(fractions.append)
+    press(widget.run)
+    result, removed = viewer.layers["a denoised"], viewer.layers["a removed"]
+    assert_array_equal(source.data, before)
+    assert_array_equal(result.data, denoise_bitonic(before, strength=1.4, refine=2))
+    assert_array_equal(removed.data, before - result.data)
+    assert (result.colormap.name, result.contrast_limits, result.gamma) == ("magma", [20, 170], 0.8)
+    for layer in result, removed:
+        assert_allclose(layer.data_to_world((5, 7)), source.data_to_world((5, 7)))
+    assert (fractions[0], fractions[-1], widget.layer.currentText()) == (0, 100, "a")
+
+
+def test_colours_stay_bytes_and_alpha_stays(viewer, widget, press):
+    pixels = np.moveaxis(100 + 10 * scene((60, 60), 4)[1], 0, -1).clip(0, 255).astype(np.uint8)
+    viewer.add_image(pixels, rgb=True, name="a")
+    press(widget.run)
+    result = viewer.layers["a denoised"]
+    assert (widget.axes.text(), result.rgb, result.data.dtype) == ("YXS", True, np.uint8)
+    assert_array_equal(result.data[..., 3], pixels[..., 3])
+    expected = denoise_bitonic(pixels[..., :3], channel_axis=-1, preserve_range=True)
+    assert_array_equal(result.data[..., :3], np.rint(expected))
+
+
+@pytest.mark.parametrize("kind", ["plain", "dask", "pyramid"])
+def test_a_preview_lies_on_the_view(viewer, widget, press, kind):
+    pixels = noisy(400, 400)
+    data = {"plain": pixels, "dask": da.from_array(pixels), "pyramid": [pixels, pixels[::2, ::2]]}
+    source, whole = viewer.add_image(data[kind], name="a", **PLACE), denoise_bitonic(pixels)
+    viewer.scene.camera.zoom *= 5
+    for centre in (120, 260), (300, 100):  # the second takes the place of the first
+        viewer.scene.camera.center = source.data_to_world(centre)
+        press(widget.preview)
+        _, preview = viewer.layers
+        top, left = np.rint(source.world_to_data(preview.data_to_world((0, 0)))).astype(int)
+        height, width = preview.data.shape
+        assert_allclose((top + height / 2, left + width / 2), centre, atol=2)
+        assert 80 <= height < 200
+        assert rms(preview.data - whole[top : top + height, left : left + width]) < 2
+    assert (widget.layer.count(), widget.message.text()) == (1, "")
+    press(widget.run)
+    assert [layer.name for layer in viewer.layers] == ["a", "a denoised"]
+
+
+def test_a_preview_of_a_stack_is_of_the_plane_and_stain_in_view(viewer, widget, press):
+    pixels = np.stack([noisy(12, 48, 48), 4 * noisy(12, 48, 48)[::-1]])
+    viewer.add_image(pixels, name="a", scale=(1, 2, 1, 1))
+    viewer.dims.point = (1, 14, 0, 0)
+    press(widget.preview)
+    preview, whole = viewer.layers[1], denoise_bitonic(pixels[1], spacing=(2, 1, 1))
+    assert (widget.axes.text(), list(preview.translate)) == ("CZYX", [1, 14, 0, 0])
+    assert rms(preview.data[0, 0] - whole[7]) < 0.2 * rms(pixels[1, 7] - whole[7])
+    viewer.dims.ndisplay = 3
+    press(widget.preview)
+    assert_allclose(viewer.layers[1].data, whole[np.newaxis], atol=0.01)
+
+
+def test_a_large_view_is_previewed_in_part(viewer, widget, press):
+    viewer.add_image(np.tile(noisy(2, 400, 400), (3, 4, 4)), name="a")
+    press(widget.preview)
+    assert 600 < viewer.layers[1].data.shape[-1] < 1200
+    assert all(part in widget.message.text() for part in ("middle of the view", "neighbouring"))
+
+
+def test_axes_follow_labels_and_can_be_corrected(viewer, widget, press):
+    pixels = noisy(6, 40, 40)
+    viewer.add_image(pixels, name="a", axis_labels=("time", "y", "x"))
+    assert widget.axes.text() == "TYX"
+    for wrong in "YX", "QYX":
+        widget.axes.setText(wrong)
+        press(widget.run)
+        assert "axes must" in widget.message.text()
+        assert widget.message.text() in told()
+    widget.axes.setText("nyx")
+    press(widget.run)
+    assert_array_equal(viewer.layers["a denoised"].data, denoise_bitonic(pixels, axes="NYX"))
+
+
+def test_a_noise_warning_is_shown(viewer, widget, settle):
+    viewer.add_image(np.random.default_rng(0).normal(size=(60, 60)).repeat(3, 0).repeat(3, 1))
+    settle()
+    assert "pixels repeat" in widget.message.text()
+    assert "pixels repeat" in told()
+
+
+def test_a_layer_too_large_for_memory_is_refused(viewer, widget, press, monkeypatch):
+    monkeypatch.setattr(module, "_BYTES_NEEDED", 10**12)
+    viewer.add_image(noisy(40, 40))
+    press(widget.run)
+    assert "skbitonic denoise" in told()
+    assert len(viewer.layers) == 1
+
+
+@pytest.mark.parametrize("way", ["button", "layer removed"])
+def test_cancelling_stops_the_filter(viewer, widget, settle, monkeypatch, way):
+    started, cancelled, reports, denoise = threading.Event(), threading.Event(), [], module.denoise
+
+    def held(picture, options, floats, report):
+        def counted(fraction):
+            reports.append(fraction)
+            started.set()
+            cancelled.wait(60)
+            report(fraction)
+
+        return denoise(picture, options, floats, counted)
+
+    monkeypatch.setattr(module, "denoise", held)
+    viewer.add_image(noisy(100, 100))
+    widget.run.click()
+    assert started.wait(60)
+    assert not widget.run.isEnabled()
+    (widget.cancel.click if way == "button" else viewer.layers.clear)()
+    cancelled.set()
+    settle()
+    assert (len(reports), len(viewer.layers), told()) == (1, way == "button", "")
+    assert (widget.run.isEnabled(), widget.cancel.isEnabled()) == (way == "button", False)
