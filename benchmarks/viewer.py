@@ -35,6 +35,7 @@ def preview():
     start = time.perf_counter()
     widget.preview.click()
     seconds_until(widget.preview.isEnabled)
+    QApplication.processEvents()  # draws it
     return time.perf_counter() - start
 
 
@@ -67,4 +68,5 @@ else:
                 f"{name:17} refine={quality + 1} {first:.2f}, then {np.median(later):.2f} {shown}"
             )
         viewer.layers.clear()
+        pause()  # on Mesa, napari can crash if a layer follows at once
 viewer.close()

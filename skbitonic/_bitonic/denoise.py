@@ -126,6 +126,23 @@ def denoise_bitonic(
     --------
     estimate_noise, estimate_noise_map, denoise_bayer
 
+    Notes
+    -----
+    Cost: about 0.7 s for a megapixel of colour on two cores of a 2.0 GHz Xeon, in proportion to the
+    pixels. ``refine=2`` takes five times as long, a voxel four times as long as a grey pixel, and a
+    frame of a series three times as long as an image. A call takes 20 ms however small the image.
+    Beside the result, it holds a float32 copy of the image and a few hundred MB.
+
+    If the result disappoints, look at ``image - result`` (with ``preserve_range=True``), which
+    should show noise alone, and at what `estimate_noise` finds.
+
+    - Too smooth: lower `strength` to 0.7, or try ``refine=2``.
+    - Noise is left, or nothing changed: raise `strength`, or give `sigma`. Denoise before resizing,
+      sharpening or compressing, which all make noise look like detail.
+    - Bright or dark specks are left: ``outliers="remove"``.
+    - Slices, frames or stains show in each other: name them with `axes`.
+    - The values are tiny: ``preserve_range=True``.
+
     References
     ----------
     .. [1] G. Treece, "Real image denoising with a locally-adaptive bitonic filter",

@@ -40,7 +40,7 @@ class Form(QtWidgets.QWidget):
         for control in self.layer, self.axes, self.preview, self.run:
             control.setEnabled(ready and not running)
         self.cancel.setEnabled(running)
-        if not running:
+        if not running and self.progress.value() >= 0:
             self.progress.reset()
 
     def show_progress(self, fraction: float) -> None:

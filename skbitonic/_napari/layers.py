@@ -25,7 +25,6 @@ def picture_of(layer: Any, viewer: Any) -> Picture:
     known = "".join(letter_for(str(label)) for label in layer.axis_labels)
     if not known.strip("?"):
         known = "".join(letter_for(str(x)) for x in viewer.dims.axis_labels[-layer.ndim :])
-        known = known.rjust(layer.ndim, "?")  # the viewer may not have caught up with a new layer
     if not set(known) & set("YX"):  # napari shows the last two
         known = known[:-2] + "YX"
     return Picture(
@@ -69,10 +68,17 @@ def can_show(layer: Any, data: Array, arguments: dict[str, Any]) -> bool:
 def show(layer: Any, data: Array, arguments: dict[str, Any]) -> None:
     """Change a layer in place. One that is meant to start hidden stays as the user left it."""
     layer.data = data
-    for name, value in arguments.items():
-        if name not in ("rgb", "visible"):
+    state = layer.as_layer_data_tuple()[1]
+    for name, value in arguments.items():  # each change makes napari slice the layer again
+        if name != "visible" and not _same(state[name], value):
             setattr(layer, name, value)
     layer.visible = layer.visible or "visible" not in arguments
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, dict) and isinstance(other, dict):  # a colormap
+        return all(np.array_equal(value, other.get(name)) for name, value in one.items())
+    return np.array_equal(one, other)
 
 
 def removed_from(picture: Picture, result: Array) -> tuple[Array, dict[str, Any]]:

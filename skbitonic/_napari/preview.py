@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass, replace
 
 from skbitonic._core.types import Array, Region
-from skbitonic._files.filtering import Options, Report, denoise
+from skbitonic._files.filtering import Options, denoise
 from skbitonic._files.picture import Picture
 
 _MICROSECONDS = 0.5e6
 
 # What a pixel of an image costs, and each of its colours; then the factors on that
 _PIXEL, _COLOUR = 0.25, 0.17
-_IN_VOLUME, _IN_SERIES, _AT_BEST = 4, 3, 5
+_IN_VOLUME, _IN_SERIES, _AT_BEST = 4, 3, 8
 
 # The pixels on each side of the view that the filter is given. Those along Z and T are costly.
 _CONTEXT = {"Y": 16, "X": 16, "Z": 4, "T": 3}
@@ -52,12 +52,12 @@ class Preview:
             remarks.append("leaves out the neighbouring slices or frames, so it keeps more noise")
         return cls(shown, read, f"The preview {', and '.join(remarks)}. Zoom in for a full one.")
 
-    def run(self, picture: Picture, options: Options, floats: bool, report: Report) -> Array:
+    def run(self, picture: Picture, options: Options, floats: bool) -> Array:
         """The result in the `shown` region."""
         part = replace(picture, pixels=picture.pixels[self.read])
         pairs = zip(self.shown, self.read, strict=True)
         inner = tuple(slice(x.start - y.start, x.stop - y.start) for x, y in pairs)
-        return denoise(part, options, floats, report)[inner]
+        return denoise(part, options, floats, lambda fraction: None)[inner]
 
 
 def measured_part(picture: Picture, view: Region) -> Region:

@@ -38,8 +38,10 @@ class DenoiseWidget(Form):
         self._corrected: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
         self._estimates: dict[str, NoiseEstimate] = {}  # of the layer, by axes and part
         self._running = False
-        # While napari tells of a change, its layers and its sliders do not yet agree.
-        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._show_noise)
+        self._stale = False  # the layer has new data
+        # While napari tells of a change, its layers, sliders and canvas do not yet agree, and a
+        # progress bar that is set then draws the whole window. So its events only start this.
+        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._catch_up)
 
         self._worker.progressed.connect(self.show_progress)
         self._worker.warned.connect(self._warn)
@@ -49,17 +51,22 @@ class DenoiseWidget(Form):
         self.preview.clicked.connect(self._start_preview)
         self.run.clicked.connect(self._start_run)
         self.cancel.clicked.connect(self._cancel)
-        events = napari_viewer.layers.events
-        for event in events.inserted, events.removed:
-            event.connect(self._list_layers)
-        napari_viewer.dims.events.current_step.connect(self._show_noise_soon)
-        self._list_layers()
+        listed, sliders = napari_viewer.layers.events, napari_viewer.dims.events
+        for event in listed.inserted, listed.removed, sliders.current_step:
+            event.connect(self._note_change)
+        self._catch_up()
 
-    def _list_layers(self, event: Any = None) -> None:
+    def _note_change(self, event: Any) -> None:
+        if event.type == "data" and event.source is self._layer:
+            self._stale = True
+        self._soon.start()
+
+    def _catch_up(self) -> None:
         images = [x for x in self._viewer.layers if isinstance(x, napari.layers.Image)]
         self._choices = [x for x in images if x not in self._previews]
         for layer in self._choices:
-            layer.events.name.connect(self._list_layers)
+            for event in layer.events.name, layer.events.data:
+                event.connect(self._note_change)
         wanted = [self._layer, self._viewer.layers.selection.active, *self._choices[-1:]]
         self.layer.blockSignals(True)
         self.layer.clear()
@@ -71,16 +78,13 @@ class DenoiseWidget(Form):
 
     def _choose(self, *_: Any) -> None:
         layer = self._choices[self.layer.currentIndex()] if self._choices else None
-        if layer is not self._layer:
-            if self._layer is not None:
-                self._layer.events.data.disconnect(self._read_layer)
-            if layer is not None:
-                layer.events.data.connect(self._read_layer)
-            self._layer = layer
+        if layer is not self._layer or self._stale:
+            self._layer, self._stale = layer, False
             self._read_layer()
         self.show_state(layer is not None, self._running)
+        self._show_noise()
 
-    def _read_layer(self, event: Any = None) -> None:
+    def _read_layer(self) -> None:
         """The layer is another, or has new data: what was under way no longer applies."""
         self._end()
         self._estimates = {}
@@ -90,7 +94,6 @@ class DenoiseWidget(Form):
             guess = layers.picture_of(self._layer, self._viewer).axes
             corrected = self._corrected.get(self._layer, "")
             self.axes.setText(corrected if len(corrected) == len(guess) else guess)
-        self._show_noise_soon()
 
     def _correct_axes(self) -> None:
         if self._layer is not None and not self._running:
@@ -112,11 +115,8 @@ class DenoiseWidget(Form):
         return lambda: known or measure(replace(picture, pixels=picture.pixels[part]))
 
     def _keep_noise(self, key: str, noise: NoiseEstimate) -> None:
-        """Only once it is shown: a measurement that was cancelled has not given its warnings."""
+        """Only once it is delivered: a measurement that was cancelled has not warned."""
         self._estimates[key] = noise
-        self.show_noise(noise)
-
-    def _show_noise_soon(self, event: Any = None) -> None:
         self._soon.start()
 
     def _show_noise(self) -> None:
@@ -132,8 +132,10 @@ class DenoiseWidget(Form):
             self._fail(error)
             return
         self.meaning.setText(explained(picture.axes, picture.shape) or "One image")
-        if (key := _key(picture, view)) not in self._estimates:
-            self.noise.setText("Measuring")
+        if (key := _key(picture, view)) in self._estimates:
+            self.show_noise(self._estimates[key])
+            return
+        self.noise.setText("Measuring")
         noise = self._noise_of(picture, view)
         self._worker.start(lambda report: noise(), partial(self._keep_noise, key))
 
@@ -160,7 +162,7 @@ class DenoiseWidget(Form):
 
         def task(report: Report) -> list[Any]:
             told = replace(options, sigma=noise())
-            result = preview.run(picture, told, not source.rgb, report)
+            result = preview.run(picture, told, not source.rgb)
             part = replace(picture, pixels=picture.pixels[preview.shown])
             return [result, layers.removed_from(part, result) if removed else None, told.sigma]
 
@@ -180,6 +182,7 @@ class DenoiseWidget(Form):
             )
 
         def task(report: Report) -> list[Any]:
+            report(0)
             held = replace(picture, pixels=np.asarray(picture.pixels))
             result = denoise(held, options, not source.rgb, report)
             return [result, layers.removed_from(held, result) if removed else None]
@@ -193,17 +196,18 @@ class DenoiseWidget(Form):
         if removed is not None:
             hidden = look | removed[1] | {"visible": False}
             new[f"{source.name} removed{suffix}"] = removed[0], hidden
-        for layer in [x for x in self._viewer.layers if x in self._previews]:
-            # A new layer would cost napari longer than the preview has cost the filter.
-            if layer.name in new and layers.can_show(layer, *new[layer.name]):
-                layers.show(layer, *new.pop(layer.name))
-            else:
-                self._viewer.layers.remove(layer)
+        old = {x.name: x for x in self._viewer.layers if x in self._previews}
         for name, (data, arguments) in new.items():
+            # A new layer would cost napari longer than a preview has cost the filter.
+            if name in old and layers.can_show(old[name], data, arguments):
+                layers.show(old.pop(name), data, arguments)
+                continue
             layer = napari.layers.Image(data, name=name, **arguments)
             if corner is not None:
                 self._previews.add(layer)
             self._viewer.add_layer(layer)
+        for layer in old.values():
+            self._viewer.layers.remove(layer)
         self._running = False
         self.show_state(True, False)
 

@@ -55,7 +55,8 @@ class Worker(QObject):
             post(self.progressed.emit, fraction)
 
         try:
-            report(0)
+            if stop.is_set():
+                return
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
                 result = task(report)

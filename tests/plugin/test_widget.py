@@ -29,10 +29,11 @@ def window(qapp):
 
 
 @pytest.fixture
-def viewer(window):
+def viewer(window, qtbot):
     yield window[0]
     window[0].layers.clear()
     window[0].dims.ndisplay = 2
+    qtbot.wait(20)
 
 
 @pytest.fixture
@@ -75,6 +76,7 @@ def told():
 def test_layers_come_and_go(viewer, widget, settle):
     assert not widget.run.isEnabled()
     first = viewer.add_image(noisy(64, 64), name="first")
+    settle()
     viewer.add_points([[1, 1]])
     viewer.add_image(3 * noisy(64, 64), name="second").name = "renamed"
     settle()
@@ -158,9 +160,10 @@ def test_a_large_view_is_previewed_in_part(viewer, widget, press):
     assert all(part in widget.message.text() for part in ("middle of the view", "neighbouring"))
 
 
-def test_axes_follow_labels_and_can_be_corrected(viewer, widget, press):
+def test_axes_follow_labels_and_can_be_corrected(viewer, widget, settle, press):
     pixels = noisy(6, 40, 40)
     viewer.add_image(pixels, name="a", axis_labels=("time", "y", "x"))
+    settle()
     assert widget.axes.text() == "TYX"
     for wrong in "YX", "QYX":
         widget.axes.setText(wrong)
@@ -188,7 +191,7 @@ def test_a_layer_too_large_for_memory_is_refused(viewer, widget, press, monkeypa
 
 
 @pytest.mark.parametrize("way", ["button", "layer removed"])
-def test_cancelling_stops_the_filter(viewer, widget, settle, monkeypatch, way):
+def test_cancelling_stops_the_filter(viewer, widget, settle, qtbot, monkeypatch, way):
     started, cancelled, reports, denoise = threading.Event(), threading.Event(), [], module.denoise
 
     def held(picture, options, floats, report):
@@ -202,10 +205,12 @@ def test_cancelling_stops_the_filter(viewer, widget, settle, monkeypatch, way):
 
     monkeypatch.setattr(module, "denoise", held)
     viewer.add_image(noisy(100, 100))
+    settle()
     widget.run.click()
     assert started.wait(60)
     assert not widget.run.isEnabled()
     (widget.cancel.click if way == "button" else viewer.layers.clear)()
+    qtbot.wait(20)
     cancelled.set()
     settle()
     assert (len(reports), len(viewer.layers), told()) == (1, way == "button", "")
