@@ -77,7 +77,7 @@ def show(layer: Any, data: Array, arguments: dict[str, Any]) -> None:
 
 def _same(one: Any, other: Any) -> bool:
     if isinstance(one, dict) and isinstance(other, dict):  # a colormap
-        return all(np.array_equal(value, other.get(name)) for name, value in one.items())
+        return one.keys() == other.keys() and all(np.array_equal(one[x], other[x]) for x in one)
     return np.array_equal(one, other)
 
 
