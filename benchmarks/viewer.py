@@ -67,6 +67,6 @@ else:
             print(
                 f"{name:17} refine={quality + 1} {first:.2f}, then {np.median(later):.2f} {shown}"
             )
+        viewer.screenshot(flash=False)  # as in `Results.add`
         viewer.layers.clear()
-        pause()  # on Mesa, napari can crash if a layer follows at once
 viewer.close()

@@ -130,7 +130,7 @@ def denoise_bitonic(
     -----
     Cost: about 0.7 s for a megapixel of colour on two cores of a 2.0 GHz Xeon, in proportion to the
     pixels. ``refine=2`` takes five times as long, a voxel four times as long as a grey pixel, and a
-    frame of a series three times as long as an image. A call takes 20 ms however small the image.
+    frame of a series three times as long as an image. A call on 64 x 64 pixels still takes 15 ms.
     Beside the result, it holds a float32 copy of the image and a few hundred MB.
 
     If the result disappoints, look at ``image - result`` (with ``preserve_range=True``), which

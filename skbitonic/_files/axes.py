@@ -58,6 +58,11 @@ def explained(axes: str, shape: Sequence[int]) -> str:
     return ", ".join(dict.fromkeys(parts))
 
 
+def is_length(unit: str) -> bool:
+    """Whether `in_one_unit` can convert it."""
+    return unit.lower() in _METRES
+
+
 def in_one_unit(lengths: Sequence[tuple[float | None, str]]) -> tuple[float | None, ...]:
     """From (length, unit) pairs. Units that cannot be compared leave all lengths unknown."""
     units = {unit.lower() for length, unit in lengths if length}

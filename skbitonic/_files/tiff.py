@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,6 +23,9 @@ from skbitonic._files.writing import writing
 
 # With room for the tags
 _CLASSIC_BYTES = (1 << 32) - (1 << 25)
+
+# Some versions of tifffile log these as mere warnings.
+_DAMAGE = re.compile(r"corrupt|invalid (\w+ )?offset|missing \d+ frames")
 
 # Each sample of these is a plain amount. CIELAB's, for one, are signed in an unsigned type.
 _AMOUNTS = {
@@ -256,7 +260,7 @@ def _raising_what_is_logged() -> Iterator[None]:
     def stop(record: logging.LogRecord) -> bool:
         message = record.getMessage()
         plain = message.partition("> ")[2] if message.startswith("<") else message
-        if record.levelno >= logging.ERROR:
+        if record.levelno >= logging.ERROR or _DAMAGE.search(message):
             raise _Damaged(f"is cut off or damaged: {plain}")
         warnings.warn(plain, stacklevel=1)
         return False

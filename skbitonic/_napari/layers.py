@@ -7,12 +7,20 @@ import numpy as np
 from napari.utils.transforms import Affine
 
 from skbitonic._core.types import Array, Region, Shape
-from skbitonic._files.axes import complete_axes, letter_for
+from skbitonic._files.axes import complete_axes, in_one_unit, is_length, letter_for
 from skbitonic._files.picture import Picture
 
 _PLACE = "scale", "rotate", "shear", "affine", "units", "axis_labels", "rgb"
 
-_LOOK = "colormap", "contrast_limits", "gamma", "blending", "opacity", "interpolation2d"
+_LOOK: tuple[str, ...] = (
+    "colormap",
+    "contrast_limits",
+    "gamma",
+    "blending",
+    "opacity",
+    "interpolation2d",
+)
+_LOOK += "interpolation3d", "rendering", "attenuation", "iso_threshold", "projection_mode"
 
 # In root mean squares of what was removed
 _REMOVED_SPAN = 3
@@ -27,16 +35,23 @@ def picture_of(layer: Any, viewer: Any) -> Picture:
         known = "".join(letter_for(str(x)) for x in viewer.dims.axis_labels[-layer.ndim :])
     if not set(known) & set("YX"):  # napari shows the last two
         known = known[:-2] + "YX"
+    sizes: tuple[float | None, ...] = tuple(map(float, layer.scale))
+    if any(map(is_length, units := list(map(str, layer.units)))):
+        pairs = zip(sizes, units, strict=True)
+        sizes = in_one_unit([(size if is_length(unit) else None, unit) for size, unit in pairs])
     return Picture(
         pixels,
         *complete_axes(pixels.shape, known + "S" * layer.rgb),
-        sizes=(*map(float, layer.scale), *[None] * layer.rgb),
+        sizes=(*sizes, *[None] * layer.rgb),
         alpha=layer.ndim if layer.rgb and pixels.shape[-1] == 4 else None,
     )
 
 
-def in_view(layer: Any, viewer: Any, shape: Shape) -> Region:
-    """The pixels on the screen: one entry along each axis that has a slider."""
+def in_view(layer: Any, viewer: Any, shape: Shape) -> tuple[Region, bool]:
+    """The pixels on the screen, or else the nearest; and whether there are any on it.
+
+    Along an axis that has a slider, that is one entry.
+    """
     # Not `corner_pixels`, which for a pyramid holds whole chunks, and whatever was in view before
     camera, shown = viewer.scene.camera, list(viewer.dims.displayed)
     points = np.tile(np.array(viewer.dims.point, float), (4, 1))
@@ -44,12 +59,13 @@ def in_view(layer: Any, viewer: Any, shape: Shape) -> Region:
         half = np.array(viewer.canvas.viewbox_size(viewer.layers)) / (2 * camera.zoom)
         points[:, shown] = camera.center[-2:] + half * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     corners = np.rint([layer.world_to_data(point) for point in points])
-    region = [slice(0, length) for length in shape]
+    region, seen = [slice(0, length) for length in shape], True
     for axis, places in enumerate(corners.T):
         first, last = np.clip([places.min(), places.max()], 0, shape[axis] - 1).astype(int).tolist()
         if len(shown) == 2 or axis + viewer.dims.ndim - layer.ndim not in shown:
             region[axis] = slice(first, last + 1)
-    return tuple(region)
+            seen &= bool(places.max() >= 0 and places.min() < shape[axis])
+    return tuple(region), seen
 
 
 def like(layer: Any, corner: Shape | None = None) -> dict[str, Any]:
@@ -58,27 +74,6 @@ def like(layer: Any, corner: Shape | None = None) -> dict[str, Any]:
     placement = Affine(**{x: state[x] for x in ("scale", "translate", "rotate", "shear")})
     start = state["translate"] if corner is None else placement(corner[: layer.ndim])
     return {name: state[name] for name in (*_PLACE, *_LOOK)} | {"translate": start}
-
-
-def can_show(layer: Any, data: Array, arguments: dict[str, Any]) -> bool:
-    """Whether `show` can make the layer into one of these data and arguments."""
-    return (layer.data.ndim, layer.rgb) == (data.ndim, arguments["rgb"])
-
-
-def show(layer: Any, data: Array, arguments: dict[str, Any]) -> None:
-    """Change a layer in place. One that is meant to start hidden stays as the user left it."""
-    layer.data = data
-    state = layer.as_layer_data_tuple()[1]
-    for name, value in arguments.items():  # each change makes napari slice the layer again
-        if name != "visible" and not _same(state[name], value):
-            setattr(layer, name, value)
-    layer.visible = layer.visible or "visible" not in arguments
-
-
-def _same(one: Any, other: Any) -> bool:
-    if isinstance(one, dict) and isinstance(other, dict):  # a colormap
-        return one.keys() == other.keys() and all(np.array_equal(one[x], other[x]) for x in one)
-    return np.array_equal(one, other)
 
 
 def removed_from(picture: Picture, result: Array) -> tuple[Array, dict[str, Any]]:

@@ -10,7 +10,7 @@ import napari
 import numpy as np
 import psutil
 from napari.utils import notifications
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QEvent, QTimer
 
 from skbitonic import NoiseEstimate
 from skbitonic._core.types import Region
@@ -20,6 +20,7 @@ from skbitonic._files.picture import Picture
 from skbitonic._napari import layers
 from skbitonic._napari.form import Form
 from skbitonic._napari.preview import Preview, measured_part
+from skbitonic._napari.results import Results, is_preview
 from skbitonic._napari.worker import Worker
 
 # For each value: the filter's result and its working copy, the new layer, and what was removed
@@ -34,7 +35,7 @@ class DenoiseWidget(Form):
         self._viewer, self._worker = napari_viewer, Worker(self)
         self._choices: list[Any] = []
         self._layer: Any = None
-        self._previews: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._results, self._guess = Results(napari_viewer), ""
         self._corrected: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
         self._estimates: dict[str, NoiseEstimate] = {}  # of the layer, by axes and part
         self._running = False
@@ -52,7 +53,7 @@ class DenoiseWidget(Form):
         self.run.clicked.connect(self._start_run)
         self.cancel.clicked.connect(self._cancel)
         listed, sliders = napari_viewer.layers.events, napari_viewer.dims.events
-        for event in listed.inserted, listed.removed, sliders.current_step:
+        for event in listed.inserted, listed.removed, sliders.current_step, sliders.axis_labels:
             event.connect(self._note_change)
         self._catch_up()
 
@@ -63,9 +64,10 @@ class DenoiseWidget(Form):
 
     def _catch_up(self) -> None:
         images = [x for x in self._viewer.layers if isinstance(x, napari.layers.Image)]
-        self._choices = [x for x in images if x not in self._previews]
-        for layer in self._choices:
-            for event in layer.events.name, layer.events.data:
+        self._choices = [x for x in images if not is_preview(x)]
+        self._results.tidy()
+        for layer in images:
+            for event in layer.events.name, layer.events.data, layer.events.axis_labels:
                 event.connect(self._note_change)
         wanted = [self._layer, self._viewer.layers.selection.active, *self._choices[-1:]]
         self.layer.blockSignals(True)
@@ -89,15 +91,20 @@ class DenoiseWidget(Form):
         self._end()
         self._estimates = {}
         self.message.clear()
+        self._guess = ""
         self.axes.clear()
-        if self._layer is not None:
-            guess = layers.picture_of(self._layer, self._viewer).axes
-            corrected = self._corrected.get(self._layer, "")
+
+    def _guess_axes(self) -> None:
+        """Anew when the labels change, unless the user has corrected them."""
+        guess = layers.picture_of(self._layer, self._viewer).axes
+        if guess != self._guess:
+            self._guess, corrected = guess, self._corrected.get(self._layer, "")
             self.axes.setText(corrected if len(corrected) == len(guess) else guess)
 
     def _correct_axes(self) -> None:
-        if self._layer is not None and not self._running:
+        if self.axes.isModified() and self._layer is not None and not self._running:
             self._corrected[self._layer] = self.axes.text()
+            self.axes.setModified(False)
             self.message.clear()
             self._show_noise()
 
@@ -107,7 +114,7 @@ class DenoiseWidget(Form):
         picture = found.with_axes(self.axes.text().strip())
         if picture is None:
             raise ValueError(f"axes must have a letter for each axis of shape {found.shape}")
-        return picture, layers.in_view(self._layer, self._viewer, picture.shape)
+        return picture, layers.in_view(self._layer, self._viewer, picture.shape)[0]
 
     def _noise_of(self, picture: Picture, view: Region) -> Callable[[], NoiseEstimate]:
         """For the worker to call."""
@@ -126,10 +133,12 @@ class DenoiseWidget(Form):
             self.noise.setText("Open an image")
             self.meaning.clear()
             return
+        self._guess_axes()
         try:
             picture, view = self._picture()
         except ValueError as error:
-            self._fail(error)
+            if str(error) != self.message.text():  # once, not at each step of a slider
+                self._fail(error)
             return
         self.meaning.setText(explained(picture.axes, picture.shape) or "One image")
         if (key := _key(picture, view)) in self._estimates:
@@ -158,6 +167,10 @@ class DenoiseWidget(Form):
 
     def _plan_preview(self, picture: Picture, view: Region, options: Options) -> None:
         source, removed = self._layer, self.removed.isChecked()
+        if not layers.in_view(source, self._viewer, picture.shape)[1]:
+            raise ValueError("The layer is not in view.")
+        if isinstance(picture.pixels, np.ndarray):  # it may have been changed in place
+            self._estimates.pop(_key(picture, view), None)
         preview, noise = Preview.of(picture, view, options.refine), self._noise_of(picture, view)
 
         def task(report: Report) -> list[Any]:
@@ -190,26 +203,17 @@ class DenoiseWidget(Form):
         self._worker.start(task, lambda found: self._add(source, *found))
 
     def _add(self, source: Any, result: Any, removed: Any, corner: Any = None) -> None:
-        """The new layers take the place of any preview. A part, from `corner` on, is one."""
-        look, suffix = layers.like(source, corner), " preview" * (corner is not None)
-        new = {f"{source.name}{suffix or ' denoised'}": (result, look)}
-        if removed is not None:
-            hidden = look | removed[1] | {"visible": False}
-            new[f"{source.name} removed{suffix}"] = removed[0], hidden
-        old = {x.name: x for x in self._viewer.layers if x in self._previews}
-        for name, (data, arguments) in new.items():
-            # A new layer would cost napari longer than a preview has cost the filter.
-            if name in old and layers.can_show(old[name], data, arguments):
-                layers.show(old.pop(name), data, arguments)
-                continue
-            layer = napari.layers.Image(data, name=name, **arguments)
-            if corner is not None:
-                self._previews.add(layer)
-            self._viewer.add_layer(layer)
-        for layer in old.values():
-            self._viewer.layers.remove(layer)
+        self._results.add(source, result, removed, corner)
         self._running = False
         self.show_state(True, False)
+
+    def changeEvent(self, event: Any) -> None:
+        """napari closes a dock by taking the widget out of it."""
+        if event.type() == QEvent.Type.ParentChange:
+            self._soon.blockSignals(closed := self.parent() is None)
+            if closed:
+                self._end()
+        super().changeEvent(event)
 
     def _cancel(self) -> None:
         self._end()

@@ -28,19 +28,18 @@ class Worker(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self._stops = stops = [threading.Event()]
+        self._stop = threading.Event()
         self._posted.connect(self._deliver)
-        self.destroyed.connect(lambda *_: stops[0].set())
         QCoreApplication.instance().aboutToQuit.connect(self.cancel)
 
     def cancel(self) -> None:
         """The filter stops at the end of its current tile."""
-        self._stops[0].set()
+        self._stop.set()
 
     def start(self, task: Callable[[Report], Any], finish: Callable[[Any], None]) -> None:
         """Run `task`, and then give its result to `finish` on the viewer's thread."""
         self.cancel()
-        self._stops[0] = stop = threading.Event()
+        self._stop = stop = threading.Event()
         _THREAD.submit(self._run, task, finish, stop)
 
     def _run(

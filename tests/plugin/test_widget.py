@@ -21,6 +21,13 @@ def noisy(*shape):
     return (100 + 10 * scene(shape)[1][0]).astype(np.float32)
 
 
+def remove(viewer, *layers):
+    """After drawing, for the reason that `Results.add` gives."""
+    for layer in layers:
+        viewer.screenshot(flash=False)
+        viewer.layers.remove(layer)
+
+
 @pytest.fixture(scope="module")
 def window(qapp):
     viewer = napari.Viewer()
@@ -31,7 +38,7 @@ def window(qapp):
 @pytest.fixture
 def viewer(window, qtbot):
     yield window[0]
-    window[0].layers.clear()
+    remove(window[0], *window[0].layers)
     window[0].dims.ndisplay = 2
     qtbot.wait(20)
 
@@ -82,7 +89,7 @@ def test_layers_come_and_go(viewer, widget, settle):
     settle()
     assert [widget.layer.itemText(i) for i in range(widget.layer.count())] == ["first", "renamed"]
     assert f"{estimate_noise(first.data).sigma:.3g}" in widget.noise.text()
-    viewer.layers.remove(first)
+    remove(viewer, first)
     settle()
     assert f"{estimate_noise(3 * first.data).sigma:.3g}" in widget.noise.text()
     viewer.layers["renamed"].data = np.zeros((9, 9))
@@ -209,9 +216,72 @@ def test_cancelling_stops_the_filter(viewer, widget, settle, qtbot, monkeypatch,
     widget.run.click()
     assert started.wait(60)
     assert not widget.run.isEnabled()
-    (widget.cancel.click if way == "button" else viewer.layers.clear)()
+    if way == "button":
+        widget.cancel.click()
+    else:
+        remove(viewer, *viewer.layers)
     qtbot.wait(20)
     cancelled.set()
     settle()
     assert (len(reports), len(viewer.layers), told()) == (1, way == "button", "")
     assert (widget.run.isEnabled(), widget.cancel.isEnabled()) == (way == "button", False)
+
+
+@pytest.mark.parametrize("stain", [0, 1])
+def test_a_preview_of_one_stain_leaves_the_other_on_the_screen(
+    viewer, widget, settle, press, stain
+):
+    def screen():
+        shot = viewer.screenshot(flash=False).astype(float)
+        top, left = np.array(shot.shape[:2]) // 2 - 60
+        return shot[top : top + 120, left : left + 120, :2]
+
+    pixels = np.random.default_rng(0).normal(100, 10, (2, 64, 64))
+    viewer.add_image(pixels, channel_axis=0, colormap=["red", "green"], contrast_limits=(0, 400))
+    settle()
+    widget.layer.setCurrentIndex(stain)
+    before = screen()
+    press(widget.preview)
+    after = screen()
+    assert_allclose(after.mean(axis=(0, 1)), before.mean(axis=(0, 1)), atol=3)
+    assert after[..., stain].std() < before[..., stain].std() / 3
+    assert_array_equal(after[..., 1 - stain], before[..., 1 - stain])
+    remove(viewer, viewer.layers[stain + 1])
+    settle()
+    assert_array_equal(screen(), before)
+
+
+def test_units_and_later_labels_count(viewer, widget, settle, press):
+    pixels = noisy(10, 30, 30)
+    source = viewer.add_image(pixels, scale=(0.2, 100, 100), units=("um", "nm", "nm"))
+    press(widget.run)
+    assert_array_equal(viewer.layers[1].data, denoise_bitonic(pixels, spacing=(2, 1, 1)))
+    source.axis_labels = "t", "y", "x"
+    settle()
+    assert widget.axes.text() == "TYX"
+
+
+def test_previews_follow_edits_and_spare_a_renamed_one(viewer, widget, press):
+    source = viewer.add_image(noisy(50, 50), name="a")
+    press(widget.preview)
+    viewer.layers[1].name = "mine"
+    source.data[:] *= 5
+    press(widget.preview)
+    assert [layer.name for layer in viewer.layers] == ["a", "a preview", "mine"]
+    assert f"{estimate_noise(source.data).sigma:.3g}" in widget.noise.text()
+    viewer.scene.camera.center = 900, 900
+    press(widget.preview)
+    assert "not in view" in told()
+
+
+def test_closing_the_dock_cancels(viewer, settle):
+    viewer.add_image(noisy(50, 50))
+    other, busy = module.DenoiseWidget(viewer), threading.Event()
+    viewer.window.add_dock_widget(other, name="another")
+    settle()
+    worker._THREAD.submit(busy.wait, 60)
+    other.run.click()
+    viewer.window.remove_dock_widget(other)
+    busy.set()
+    settle()
+    assert len(viewer.layers) == 1
