@@ -1,11 +1,12 @@
 """Put results and previews among the viewer's layers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import napari
 import numpy as np
 
 from skbitonic._core.types import Array, Shape
+from skbitonic._files.picture import Picture
 from skbitonic._napari import layers
 
 # In a preview's metadata: its name. One that the user has renamed is theirs to keep.
@@ -20,6 +21,21 @@ def is_preview(layer: Any) -> bool:
     return bool(layer.metadata.get(_PREVIEW) == layer.name)
 
 
+class Outcome(NamedTuple):
+    """What the worker has made."""
+
+    result: Array
+    removed: tuple[Array, dict[str, Any]] | None  # with the arguments of its layer
+    corner: Shape | None  # where a preview starts
+
+    @classmethod
+    def of(
+        cls, picture: Picture, result: Array, removed: bool, corner: Shape | None = None
+    ) -> "Outcome":
+        """With what was `removed` from the picture, if that is wanted."""
+        return cls(result, layers.removed_from(picture, result) if removed else None, corner)
+
+
 class Results:
     """They go straight above their source, so that the other stains still show."""
 
@@ -27,9 +43,9 @@ class Results:
         self._viewer = viewer
         self._hidden: Any = None  # the source that the preview has hidden
 
-    def add(self, source: Any, result: Array, removed: Any, corner: Shape | None = None) -> None:
-        """In the place of any preview. A part, from `corner` on, is itself one."""
-        listed = self._viewer.layers
+    def add(self, source: Any, outcome: Outcome) -> None:
+        """In the place of any preview."""
+        listed, (result, removed, corner) = self._viewer.layers, outcome
         look, suffix = layers.like(source, corner), " preview" * (corner is not None)
         new = {f"{source.name}{suffix or ' denoised'}": (result, look)}
         if removed is not None:

@@ -20,7 +20,7 @@ from skbitonic._files.picture import Picture
 from skbitonic._napari import layers
 from skbitonic._napari.form import Form
 from skbitonic._napari.preview import Preview, measured_part
-from skbitonic._napari.results import Results, is_preview
+from skbitonic._napari.results import Outcome, Results, is_preview
 from skbitonic._napari.worker import Worker
 
 # For each value: the filter's result and its working copy, the new layer, and what was removed
@@ -137,8 +137,7 @@ class DenoiseWidget(Form):
         try:
             picture, view = self._picture()
         except ValueError as error:
-            if str(error) != self.message.text():  # once, not at each step of a slider
-                self._fail(error)
+            self._fail(error)
             return
         self.meaning.setText(explained(picture.axes, picture.shape) or "One image")
         if (key := _key(picture, view)) in self._estimates:
@@ -173,16 +172,17 @@ class DenoiseWidget(Form):
             self._estimates.pop(_key(picture, view), None)
         preview, noise = Preview.of(picture, view, options.refine), self._noise_of(picture, view)
 
-        def task(report: Report) -> list[Any]:
+        def task(report: Report) -> tuple[Outcome, NoiseEstimate]:
             told = replace(options, sigma=noise())
             result = preview.run(picture, told, not source.rgb)
             part = replace(picture, pixels=picture.pixels[preview.shown])
-            return [result, layers.removed_from(part, result) if removed else None, told.sigma]
+            corner = tuple(side.start for side in preview.shown)
+            return Outcome.of(part, result, removed, corner), told.sigma
 
-        def finish(found: list[Any]) -> None:
-            self._add(source, found[0], found[1], tuple(part.start for part in preview.shown))
+        def finish(found: tuple[Outcome, NoiseEstimate]) -> None:
+            self._add(source, found[0])
             self.message.setText(preview.remark)
-            self._keep_noise(_key(picture, view), found[2])
+            self._keep_noise(_key(picture, view), found[1])
 
         self._worker.start(task, finish)
 
@@ -194,18 +194,17 @@ class DenoiseWidget(Form):
                 "`skbitonic denoise` streams TIFF and Zarr files of any size."
             )
 
-        def task(report: Report) -> list[Any]:
+        def task(report: Report) -> Outcome:
             report(0)
             held = replace(picture, pixels=np.asarray(picture.pixels))
-            result = denoise(held, options, not source.rgb, report)
-            return [result, layers.removed_from(held, result) if removed else None]
+            return Outcome.of(held, denoise(held, options, not source.rgb, report), removed)
 
-        self._worker.start(task, lambda found: self._add(source, *found))
+        self._worker.start(task, partial(self._add, source))
 
-    def _add(self, source: Any, result: Any, removed: Any, corner: Any = None) -> None:
-        self._results.add(source, result, removed, corner)
+    def _add(self, source: Any, outcome: Outcome) -> None:
         self._running = False
         self.show_state(True, False)
+        self._results.add(source, outcome)
 
     def changeEvent(self, event: Any) -> None:
         """napari closes a dock by taking the widget out of it."""
@@ -232,8 +231,10 @@ class DenoiseWidget(Form):
         self._end()
         if not self._estimates or self.noise.text() == "Measuring":
             self.noise.setText("Not measured")
-        self.message.setText(text := str(error) or type(error).__name__)
-        notifications.show_error(text)
+        text = str(error) or type(error).__name__
+        if text != self.message.text():  # once, not at each step of a slider
+            self.message.setText(text)
+            notifications.show_error(text)
 
 
 def _key(picture: Picture, view: Region) -> str:
