@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
+from skbitonic._core.progress import BAR_FORMAT
+
 # These speak to programmers.
 _UNSHOWN = DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning
 
@@ -51,8 +53,7 @@ class Console:
         with contextlib.suppress(ImportError):
             from tqdm import tqdm
 
-            form = "{l_bar}{bar}| {elapsed}<{remaining}"
-            self._bar = tqdm(total=1.0, bar_format=form, disable=None, leave=False)
+            self._bar = tqdm(total=1.0, bar_format=BAR_FORMAT, disable=None, leave=False)
         try:
             yield
         finally:

@@ -15,7 +15,7 @@ from skbitonic._cli.console import Console
 from skbitonic._cli.paths import PREVIEW_SUFFIX, find, names_a_file
 from skbitonic._cli.pictures import tell_assumptions, with_axes
 from skbitonic._core.types import Doubles
-from skbitonic._files.filtering import Options, denoise
+from skbitonic._files.filtering import Options, denoise, read_if_small
 from skbitonic._files.formats import opened
 from skbitonic._files.picture import Picture, Pixels
 from skbitonic._files.staging import check_free, staged
@@ -97,9 +97,9 @@ def _denoise_file(
             def own_share(fraction: float) -> None:
                 report((len(done) + fraction) / len(pictures))
 
-            picture = pictures[original]
+            picture = read_if_small(pictures[original])
             result = denoise(picture, request.options, floats, own_share, new.parent)
-            if _unchanged(picture, result) and request.options.sigma is None:
+            if request.options.sigma is None and _unchanged(picture, result):
                 which = f" in image {picture.name}" * bool(picture.name)
                 warnings.warn(f"no noise was removed{which}; --sigma sets its size", stacklevel=1)
             if request.preview and not done:

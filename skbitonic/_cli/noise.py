@@ -49,7 +49,7 @@ def _record(path: Path, picture: Picture) -> dict[str, Any]:
         "axes": picture.axes,
         "sigma": noise.sigma,
         "channel_sigma": noise.channel_sigma,
-        "gain": [gain or 0.0 for gain in noise.gain],  # not -0
+        "gain": noise.gain,
         "limits": [[x if math.isfinite(x) else None for x in pair] for pair in noise.limits],
         "correlated": noise.correlated,
         "unsure": any(issubclass(warning.category, NoiseWarning) for warning in caught),

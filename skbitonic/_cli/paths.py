@@ -36,11 +36,11 @@ def _is_folder(path: Path) -> bool:
 
 
 def _images_in(folder: Path, console: Console, output: Path | None) -> list[Found]:
-    paths = list(_walk(folder, console, output and output.resolve()))
-    images = [Found(path, path.relative_to(folder)) for path in paths if format_of(path)]
+    kinds = {path: format_of(path) for path in _walk(folder, console, output and output.resolve())}
+    images = [Found(path, path.relative_to(folder)) for path, kind in kinds.items() if kind]
     if not images:
         raise ValueError("holds no files of a known format")
-    if others := [path.name for path in paths if not format_of(path)]:
+    if others := [path.name for path, kind in kinds.items() if not kind]:
         more = f" and {len(others) - 3} more" * (len(others) > 3)
         console.say(folder, f"skipped {', '.join(others[:3])}{more}: not of a known format")
     return images

@@ -5,6 +5,9 @@ import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+#: For tqdm, counting fractions of the whole
+BAR_FORMAT = "{l_bar}{bar}| {elapsed}<{remaining}"
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -49,5 +52,5 @@ def reporting(progress: bool | Callable[[float], object]) -> Iterator[Progress]:
             raise ImportError(
                 "progress=True needs tqdm (`pip install tqdm`); a callable works without it"
             ) from error
-        with tqdm(total=1.0, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+        with tqdm(total=1.0, bar_format=BAR_FORMAT) as bar:
             yield Progress(lambda fraction: bar.update(fraction - bar.n))

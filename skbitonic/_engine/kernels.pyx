@@ -5,7 +5,6 @@ import numpy as np
 cimport cython
 from cython.parallel cimport parallel
 from libc.string cimport memcpy
-from libc.string cimport memcpy
 
 from skbitonic._core.arrays cimport View, fill_view
 from skbitonic._core.planes cimport *

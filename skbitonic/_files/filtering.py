@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,13 @@ def result_dtype(picture: Picture, floats: bool) -> np.dtype[Any]:
     if floats and dtype.kind != "f":
         return np.result_type(dtype, np.float32).newbyteorder(dtype.byteorder)
     return dtype
+
+
+def read_if_small(picture: Picture) -> Picture:
+    """With its pixels in memory, unless they are to be streamed. Each read may decode a file."""
+    if picture.size > on_disk.HELD_VALUES:
+        return picture
+    return replace(picture, pixels=np.asarray(picture.pixels[...]))
 
 
 def measure(picture: Picture) -> NoiseEstimate:

@@ -27,7 +27,7 @@ class Mapped:
     def __init__(self, file: IO[bytes], shape: Shape, dtype: Any, offset: int = 0) -> None:
         self._file, self._offset = file, offset
         self._base: Mapped | None = None
-        self.shape, self.dtype, self.ndim = shape, np.dtype(dtype), len(shape)
+        self.shape, self.dtype = shape, np.dtype(dtype)
 
     def __getitem__(self, index: Any) -> Array:
         return np.memmap(self._file, self.dtype, "r", self._offset, self.shape)[index]

@@ -108,11 +108,12 @@ def _is_plain_jpeg(page: Any) -> bool:
 
 
 def _kept_tags(page: Any, replaced: set[int]) -> Iterator[tuple[Any, ...]]:
+    left_out = tifffile.TIFF.TAG_FILTERED | _REWRITTEN | replaced
     for tag in page.tags:
         pointer = tag.dtype in (tifffile.DATATYPE.IFD, tifffile.DATATYPE.IFD8)
         if tag.code in _POINTERS or (pointer and tag.code != 330):
             warnings.warn(f"the tag {tag.name} is lost", stacklevel=1)
-        elif tag.code not in tifffile.TIFF.TAG_FILTERED | _REWRITTEN | replaced:
+        elif tag.code not in left_out:
             yield tag.astuple()
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from skbitonic._core.grid import grown
 from skbitonic._core.types import Array, Region
 from skbitonic._files.filtering import Options, denoise
 from skbitonic._files.picture import Picture
@@ -32,9 +33,8 @@ class Preview:
         """It gives up neighbouring slices and frames first, and then the rim of the view."""
 
         def with_context(region: Region, letters: str) -> Region:
-            depths = (_CONTEXT[x] if x in letters else 0 for x in picture.axes)
-            sides = zip(region, depths, picture.shape, strict=True)
-            return tuple(slice(max(x.start - d, 0), min(x.stop + d, n)) for x, d, n in sides)
+            depths = tuple(_CONTEXT[x] if x in letters else 0 for x in picture.axes)
+            return grown(region, picture.shape, depths)
 
         def affordable(region: Region) -> bool:
             return _cost(picture.axes, region, refine) <= _MICROSECONDS

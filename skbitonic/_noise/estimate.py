@@ -49,7 +49,7 @@ class NoiseEstimate:
     @property
     def gain(self) -> tuple[float, ...]:
         """Each channel's mean rise in variance per unit of intensity: one photon's value, or 0."""
-        return tuple(channel.gain for channel in self._noise.channels)
+        return tuple(channel.gain or 0.0 for channel in self._noise.channels)  # never -0
 
     @property
     def limits(self) -> tuple[tuple[float, float], ...]:
