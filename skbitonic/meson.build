@@ -32,7 +32,6 @@ c_args = cc.get_supported_arguments(
   # On Skylake and its heirs, a loop's speed otherwise changes by 15% with where its jump falls.
   '-Wa,-mbranches-within-32B-boundaries',
   '-Wno-psabi',
-  '-Wno-uninitialized',  # Cython copies a loop's variable into each thread before it is set
   '-Wno-unused-function',  # of Cython's helpers, and of the pairs of fused types that never occur
 ) + [
   # Helpers called with a constant count must be specialised for it to stay in registers.
@@ -50,13 +49,13 @@ py.extension_module(
 
 py.extension_module(
   'machine',
-  custom_target(input: '_simd/machine.pyx', output: 'machine.c', command: translate),
+  custom_target(input: '_simd/machine.pyx', output: 'machine.c', depfile: 'machine.c.dep', command: translate),
   c_args: [
     '-DSKBITONIC_VERSION="@0@"'.format(meson.project_version()),
     '-DSKBITONIC_HAS_AVX2=@0@'.format(has_avx2.to_int()),
   ],
   override_options: ['optimization=1'],
-  dependencies: [openmp, dependency('threads')],
+  dependencies: openmp,
   install: true,
   subdir: 'skbitonic/_simd',
 )

@@ -138,18 +138,16 @@ def weighted_mean(
     that are not NaN.
     """
     cdef Py_ssize_t row, run, first, count
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            for run in range((width + RUN - 1) // RUN):
-                first, count = rows[row] + run * RUN, min(<Py_ssize_t>RUN, width - run * RUN)
-                if floating is float:
-                    mean_run(
-                        <floats*>NULL, values, powers, pilot, offsets, spatial, patch_rows,
-                        &weights, out, first, count,
-                    )
-                else:
-                    mean_run(
-                        <doubles*>NULL, values, powers, pilot, offsets, spatial, patch_rows,
-                        &weights, out, first, count,
-                    )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        for run in range((width + RUN - 1) // RUN):
+            first, count = rows[row] + run * RUN, min(<Py_ssize_t>RUN, width - run * RUN)
+            if floating is float:
+                mean_run(
+                    <floats*>NULL, values, powers, pilot, offsets, spatial, patch_rows,
+                    &weights, out, first, count,
+                )
+            else:
+                mean_run(
+                    <doubles*>NULL, values, powers, pilot, offsets, spatial, patch_rows,
+                    &weights, out, first, count,
+                )

@@ -60,13 +60,11 @@ def flat_extreme(
     O(pairs) a pixel.
     """
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            if dilate:
-                flat_row_of(values, pilot, offsets, limits, True, out, rows[row], width)
-            else:
-                flat_row_of(values, pilot, offsets, limits, False, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        if dilate:
+            flat_row_of(values, pilot, offsets, limits, True, out, rows[row], width)
+        else:
+            flat_row_of(values, pilot, offsets, limits, False, out, rows[row], width)
 
 
 cdef inline void shaped_row(
@@ -109,16 +107,14 @@ def shaped_extreme(
     O(neighbours) a pixel.
     """
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            if floating is float:
-                shaped_row(
-                    <floats*>NULL, values, pilot, offsets, drops, kernel, scale, height, dilate,
-                    out, rows[row], width,
-                )
-            else:
-                shaped_row(
-                    <doubles*>NULL, values, pilot, offsets, drops, kernel, scale, height, dilate,
-                    out, rows[row], width,
-                )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        if floating is float:
+            shaped_row(
+                <floats*>NULL, values, pilot, offsets, drops, kernel, scale, height, dilate,
+                out, rows[row], width,
+            )
+        else:
+            shaped_row(
+                <doubles*>NULL, values, pilot, offsets, drops, kernel, scale, height, dilate,
+                out, rows[row], width,
+            )

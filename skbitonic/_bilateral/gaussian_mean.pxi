@@ -94,10 +94,8 @@ def gaussian_mean(
 ):
     """The mean weighted by 2^(spatial - (scale * pilot difference)^2). O(neighbours) a pixel."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            if floating is float:
-                float_row(values, pilot, offsets, spatial, scale, out, rows[row], width)
-            else:
-                double_row(values, pilot, offsets, spatial, scale, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        if floating is float:
+            float_row(values, pilot, offsets, spatial, scale, out, rows[row], width)
+        else:
+            double_row(values, pilot, offsets, spatial, scale, out, rows[row], width)

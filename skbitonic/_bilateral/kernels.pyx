@@ -6,7 +6,7 @@ Rows are read and written up to a whole vector, which is at most WIDEST_VECTOR p
 import numpy as np
 
 from cython cimport floating
-from cython.parallel cimport parallel
+from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, isinf
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 
@@ -14,7 +14,6 @@ from skbitonic._core.planes cimport *
 from skbitonic._simd.lanes cimport *
 from skbitonic._simd.selection cimport *
 from skbitonic._simd.sorting cimport *
-from skbitonic._simd.team cimport *
 
 WIDEST_VECTOR = 32
 

@@ -49,20 +49,18 @@ def flat_median(
     cdef uint8_t[:, ::1] scratch = np.empty((workers, offsets.shape[0] * VECTOR_BYTES), np.uint8)
     cdef Py_ssize_t row, x
     cdef uint8_t* own
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            own, x = &scratch[seat(), 0], rows[row]
-            if pixel_t is uint8_t:
-                median_row(values, pilot, inside, offsets, limits, <octets*>own, out, x, width)
-            elif pixel_t is uint16_t:
-                median_row(
-                    values, pilot, inside, offsets, limits, <unsigned_shorts*>own, out, x, width
-                )
-            elif pixel_t is float:
-                median_row(values, pilot, inside, offsets, limits, <floats*>own, out, x, width)
-            else:
-                median_row(values, pilot, inside, offsets, limits, <doubles*>own, out, x, width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        own, x = &scratch[threadid(), 0], rows[row]
+        if pixel_t is uint8_t:
+            median_row(values, pilot, inside, offsets, limits, <octets*>own, out, x, width)
+        elif pixel_t is uint16_t:
+            median_row(
+                values, pilot, inside, offsets, limits, <unsigned_shorts*>own, out, x, width
+            )
+        elif pixel_t is float:
+            median_row(values, pilot, inside, offsets, limits, <floats*>own, out, x, width)
+        else:
+            median_row(values, pilot, inside, offsets, limits, <doubles*>own, out, x, width)
 
 
 cdef inline void of_nine_row(
@@ -101,14 +99,12 @@ def median_of_nine(
     which would double the time of an erosion of diameter 5.
     """
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            if pixel_t is uint8_t:
-                of_nine_row(<octets*>NULL, values, stride, out, rows[row], width)
-            elif pixel_t is uint16_t:
-                of_nine_row(<unsigned_shorts*>NULL, values, stride, out, rows[row], width)
-            elif pixel_t is float:
-                of_nine_row(<floats*>NULL, values, stride, out, rows[row], width)
-            else:
-                of_nine_row(<doubles*>NULL, values, stride, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        if pixel_t is uint8_t:
+            of_nine_row(<octets*>NULL, values, stride, out, rows[row], width)
+        elif pixel_t is uint16_t:
+            of_nine_row(<unsigned_shorts*>NULL, values, stride, out, rows[row], width)
+        elif pixel_t is float:
+            of_nine_row(<floats*>NULL, values, stride, out, rows[row], width)
+        else:
+            of_nine_row(<doubles*>NULL, values, stride, out, rows[row], width)

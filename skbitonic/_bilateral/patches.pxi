@@ -74,18 +74,16 @@ def nonlocal_extreme(
     O(neighbours * patch rows) a pixel.
     """
     cdef Py_ssize_t row, run, first, count
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            for run in range((width + RUN - 1) // RUN):
-                first, count = rows[row] + run * RUN, min(<Py_ssize_t>RUN, width - run * RUN)
-                if floating is float:
-                    nonlocal_run(
-                        <floats*>NULL, values, pilot, offsets, patch_rows, patch_size, scale,
-                        dilate, out, first, count,
-                    )
-                else:
-                    nonlocal_run(
-                        <doubles*>NULL, values, pilot, offsets, patch_rows, patch_size, scale,
-                        dilate, out, first, count,
-                    )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        for run in range((width + RUN - 1) // RUN):
+            first, count = rows[row] + run * RUN, min(<Py_ssize_t>RUN, width - run * RUN)
+            if floating is float:
+                nonlocal_run(
+                    <floats*>NULL, values, pilot, offsets, patch_rows, patch_size, scale,
+                    dilate, out, first, count,
+                )
+            else:
+                nonlocal_run(
+                    <doubles*>NULL, values, pilot, offsets, patch_rows, patch_size, scale,
+                    dilate, out, first, count,
+                )

@@ -206,13 +206,11 @@ def rank_over_masks(
         (workers, (2 * offsets.shape[0] + 16) * SHORT_LANES), np.int16
     )
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            rank_row(
-                codes, origins, jobs, reverse, guides, channels, bounds, offsets, rank_of_count,
-                step, out, <shorts*>aligned(&scratch[seat(), 0]), rows[row], width,
-            )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        rank_row(
+            codes, origins, jobs, reverse, guides, channels, bounds, offsets, rank_of_count,
+            step, out, <shorts*>aligned(&scratch[threadid(), 0]), rows[row], width,
+        )
 
 
 cdef void encode_row(
@@ -234,7 +232,5 @@ def encode_wrapping(
 ):
     """values / step, rounded, modulo 2^16. O(1) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            encode_row(values, step, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        encode_row(values, step, out, rows[row], width)

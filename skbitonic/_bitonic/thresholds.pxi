@@ -58,7 +58,5 @@ def mask_bounds(
 ):
     """The thresholds of each pixel. O(neighbours) a pixel."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            bounds_row(guides, offsets, rule, noise, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        bounds_row(guides, offsets, rule, noise, out, rows[row], width)

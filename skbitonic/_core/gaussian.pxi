@@ -45,13 +45,11 @@ def correlate_separably(
     """Both filters, with no plane between them. O(taps) a value."""
     cdef float[:, ::1] lines = np.empty((workers, width + 2 * along.shape[0] + 48), np.float32)
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            separable_row(
-                values, stride, across, along, out, <float*>aligned(&lines[seat(), 0]), rows[row],
-                width,
-            )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        separable_row(
+            values, stride, across, along, out, <float*>aligned(&lines[threadid(), 0]), rows[row],
+            width,
+        )
 
 
 cdef void mix_row(
@@ -76,7 +74,5 @@ def mix(
 ):
     """out = matrix @ values at each pixel. O(planes) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            mix_row(values, matrix, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        mix_row(values, matrix, out, rows[row], width)

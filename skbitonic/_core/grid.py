@@ -33,17 +33,6 @@ _ROWS_PER_CALL, _LONGEST_ROW = 16, 1 << 14
 _LARGEST_KEPT = 4096
 
 
-@functools.cache
-def let_malloc_keep_planes() -> None:
-    """Stop glibc from handing freed planes back to the system between stages.
-
-    It keeps up to twice the largest block, of at most 32 MiB, that it has seen freed. Faulting the
-    planes in afresh took a fifth of a 512 x 512 call, and did not run in parallel. The block here
-    is never touched, so it costs nothing.
-    """
-    np.empty(31 << 20, np.uint8)
-
-
 @functools.lru_cache(maxsize=32)
 def _lay_out(shape: Shape, margin: Shape) -> tuple[Shape, Indices, Indices, Region]:
     lengths = (*shape[:-1], -(-shape[-1] // ROW_MULTIPLE) * ROW_MULTIPLE)
@@ -63,7 +52,6 @@ class Grid:
     def __init__(
         self, shape: Shape, margin: int | Sequence[int], workers: int, wanted: Region | None = None
     ) -> None:
-        let_malloc_keep_planes()
         self.shape = shape
         self.margin = (margin,) * len(shape) if isinstance(margin, int) else tuple(margin)
         self.workers = workers
@@ -92,7 +80,7 @@ class Grid:
 
     def empty(self, count: int, dtype: DTypeLike = np.float32) -> Array:
         """`count` planes of arbitrary content. Rows of floats start on a cache line."""
-        return _simd.machine.aligned_planes(count, self.size, self.margin[-1], np.dtype(dtype))
+        return _simd.machine.empty((count, self.size), np.dtype(dtype), self.margin[-1])
 
     def view(self, planes: Array) -> Array:
         """The pixels of `planes`, shaped (plane, *shape)."""

@@ -8,15 +8,18 @@ from pathlib import Path
 
 from skbitonic import _simd
 from skbitonic._core.arguments import check_integer
-from skbitonic._simd import threads
+from skbitonic._simd import openmp
 
 MAX_WORKERS = 1024
 
 # Python sees Ctrl-C only between kernel calls. The costs that are held against this are estimates.
 _NANOSECONDS_PER_CALL = 100e6
 
-# Enough work to outweigh the waking of a thread
-_NANOSECONDS_PER_WORKER = 25e3
+# Enough work to outweigh the start of a parallel loop
+_NANOSECONDS_PER_TEAM = 50e3
+
+# And the waking of each of its threads
+_NANOSECONDS_PER_WORKER = 2e3
 
 
 def _quota_in(folder: Path) -> float:
@@ -51,11 +54,11 @@ def cpu_quota(root: Path = Path("/")) -> float:
 def default_workers() -> int:
     """What the process may use, by affinity, CPU quota, OMP_NUM_THREADS and threadpoolctl."""
     processes = sys.modules.get("multiprocessing")
-    if threads.forked and not (processes and processes.get_start_method(True) == "forkserver"):
+    if openmp.forked and not (processes and processes.get_start_method(True) == "forkserver"):
         return 1  # most likely one of a pool, with a process on each core
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    cpus = max(cpus or 1, _simd.machine.bound_cores())  # another library may have had us pinned
-    return math.ceil(min(cpus, cpu_quota(), _simd.thread_limit()))
+    cpus = len(openmp.PLACES) or cpus or 1  # another library may have had this thread pinned
+    return math.ceil(min(cpus, cpu_quota(), *openmp.thread_limits()))
 
 
 def check_workers(workers: int | None, lazy: bool = False) -> int:
@@ -63,18 +66,23 @@ def check_workers(workers: int | None, lazy: bool = False) -> int:
 
     For a `lazy` image None is 1, since dask already runs a task on each core.
     """
+    openmp.enter_unpinned()
     if workers is None:
-        count = 1 if lazy else default_workers()
-    elif (count := check_integer("workers", workers, -MAX_WORKERS, MAX_WORKERS)) == 0:
+        return 1 if lazy else default_workers()
+    if (count := check_integer("workers", workers, -MAX_WORKERS, MAX_WORKERS)) == 0:
         raise ValueError("workers must be None, positive, or negative to count back, got 0")
-    elif count < 0:
-        count = max(1, default_workers() + 1 + count)
-    return count if _simd.OPENMP else 1
+    if count < 0:
+        return max(1, default_workers() + 1 + count)
+    return min(count, openmp.thread_limits()[1])
 
 
 def workers_worth(nanoseconds: float, workers: int) -> int:
-    """How many of the `workers` to start for work that would take one of them so long."""
-    return max(1, min(workers, int(nanoseconds / _NANOSECONDS_PER_WORKER)))
+    """The threads for a `prange` that would take one so long: one or all.
+
+    libgomp ends the threads that a smaller team leaves out, and would have to start them again.
+    """
+    worth = nanoseconds > _NANOSECONDS_PER_TEAM + workers * _NANOSECONDS_PER_WORKER
+    return workers if worth and _simd.OPENMP else 1
 
 
 def affordable(nanoseconds: float) -> int:

@@ -69,15 +69,13 @@ def to_work(
     cdef View view
     fill_view(&view, pixels, False)
     cdef Py_ssize_t row, i, z, y, rows = view.shape[2]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, view.shape[1] * rows, workers)):
-        while (row := claim(&queue)) >= 0:
-            z, y = row // rows, row % rows
-            for i in range(channels.shape[0]):
-                to_work_row(
-                    Row(&view, row_of(&view, channels[i], z, y), offsets[i], units[i]),
-                    &out[i, z, y, 0],
-                )
+    for row in prange(view.shape[1] * rows, nogil=True, num_threads=workers, schedule="guided"):
+        z, y = row // rows, row % rows
+        for i in range(channels.shape[0]):
+            to_work_row(
+                Row(&view, row_of(&view, channels[i], z, y), offsets[i], units[i]),
+                &out[i, z, y, 0],
+            )
 
 
 cdef void from_work_row(
@@ -119,12 +117,10 @@ def from_work(
     fill_view(&view, pixels, False)
     fill_view(&target, out, True)
     cdef Py_ssize_t row, i, z, y, rows = view.shape[2]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, view.shape[1] * rows, workers)):
-        while (row := claim(&queue)) >= 0:
-            z, y = row // rows, row % rows
-            for i in range(channels.shape[0]):
-                from_work_row(
-                    Row(&view, row_of(&view, channels[i], z, y), offsets[i], units[i]),
-                    &values[i, z, y, 0], scale, &target, row_of(&target, channels[i], z, y),
-                )
+    for row in prange(view.shape[1] * rows, nogil=True, num_threads=workers, schedule="guided"):
+        z, y = row // rows, row % rows
+        for i in range(channels.shape[0]):
+            from_work_row(
+                Row(&view, row_of(&view, channels[i], z, y), offsets[i], units[i]),
+                &values[i, z, y, 0], scale, &target, row_of(&target, channels[i], z, y),
+            )

@@ -28,10 +28,8 @@ def stabilise(
 ):
     """Apply the curve, whose `slope` is not 0. O(1) a value."""
     cdef Py_ssize_t row, rows = values.shape[1]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, values.shape[0] * rows, workers)):
-        while (row := claim(&queue)) >= 0:
-            stabilise_row(&values[row // rows, row % rows, 0], values.shape[2], slope, least)
+    for row in prange(values.shape[0] * rows, nogil=True, num_threads=workers, schedule="guided"):
+        stabilise_row(&values[row // rows, row % rows, 0], values.shape[2], slope, least)
 
 
 cdef inline floats bent(floats value, const float* pieces, Py_ssize_t count) noexcept nogil:
@@ -66,12 +64,10 @@ def bend(
     cdef Py_ssize_t row, rows = values.shape[1]
     if values.shape[2] == 0:
         return
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, values.shape[0] * rows, workers)):
-        while (row := claim(&queue)) >= 0:
-            bend_row(
-                &values[row // rows, row % rows, 0], values.shape[2], &pieces[0, 0], pieces.shape[0]
-            )
+    for row in prange(values.shape[0] * rows, nogil=True, num_threads=workers, schedule="guided"):
+        bend_row(
+            &values[row // rows, row % rows, 0], values.shape[2], &pieces[0, 0], pieces.shape[0]
+        )
 
 
 cdef void undo_row(
@@ -103,7 +99,5 @@ def undo_curve(
 ):
     """Invert the curve and add `bias`, whose nearest node holds beyond its ends. O(1) a value."""
     cdef Py_ssize_t row, rows = values.shape[1]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, values.shape[0] * rows, workers)):
-        while (row := claim(&queue)) >= 0:
-            undo_row(values, row // rows, row % rows, slope, least_deviation, bias, start, density)
+    for row in prange(values.shape[0] * rows, nogil=True, num_threads=workers, schedule="guided"):
+        undo_row(values, row // rows, row % rows, slope, least_deviation, bias, start, density)

@@ -29,7 +29,5 @@ def grow_into_holes(
 ):
     """Replace each NaN by the mean of its known neighbours, if any. O(neighbours) a NaN."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            grow_row(values, offsets, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        grow_row(values, offsets, out, rows[row], width)

@@ -3,14 +3,13 @@
 import numpy as np
 
 cimport cython
-from cython.parallel cimport parallel
+from cython.parallel cimport prange, threadid
 from libc.string cimport memcpy
 
 from skbitonic._core.arrays cimport View, fill_view
 from skbitonic._core.planes cimport *
 from skbitonic._engine.pixels cimport read_pixels
 from skbitonic._simd.lanes cimport *
-from skbitonic._simd.team cimport *
 
 ctypedef const float[:, :, :, ::cython.view.contiguous] block_t
 ctypedef float[:, :, :, ::cython.view.contiguous] out_block_t

@@ -97,10 +97,9 @@ def resample(
     cdef Py_ssize_t longest = max(values.shape[3], out.shape[3])
     cdef float[:, :, ::1] scratch = np.empty((workers, 2, longest + 32), np.float32)
     cdef Py_ssize_t row, slices = out.shape[1], rows = out.shape[2]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, out.shape[0] * slices * rows, workers)):
-        while (row := claim(&queue)) >= 0:
-            resample_row(
-                values, base, out, row // (slices * rows), row // rows % slices, row % rows,
-                &scratch[seat(), 0, REACH], &scratch[seat(), 1, 0],
-            )
+    cdef Py_ssize_t count = out.shape[0] * slices * rows
+    for row in prange(count, nogil=True, num_threads=workers, schedule="guided"):
+        resample_row(
+            values, base, out, row // (slices * rows), row // rows % slices, row % rows,
+            &scratch[threadid(), 0, REACH], &scratch[threadid(), 1, 0],
+        )

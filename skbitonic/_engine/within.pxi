@@ -18,11 +18,8 @@ def all_within(
     int workers,
 ):
     """Whether every value is from `low` to `high`, which NaN is not. O(1) a value."""
-    cdef Py_ssize_t row, plane, rows = values.shape[2], width = values.shape[3]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, values.shape[1] * rows, workers)):
-        while (row := claim(&queue)) >= 0:
-            for plane in range(values.shape[0]):
-                if not row_within(&values[plane, row // rows, row % rows, 0], width, low, high):
-                    give_up(&queue)
-    return not queue.failed
+    cdef Py_ssize_t row, plane, rows = values.shape[2], width = values.shape[3], outside = 0
+    for row in prange(values.shape[1] * rows, nogil=True, num_threads=workers, schedule="guided"):
+        for plane in range(values.shape[0]):
+            outside += not row_within(&values[plane, row // rows, row % rows, 0], width, low, high)
+    return outside == 0

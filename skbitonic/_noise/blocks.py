@@ -8,7 +8,6 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import scipy
 
-from skbitonic._core.grid import let_malloc_keep_planes
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._engine.sampling import Sample
 from skbitonic._engine.scaling import readable
@@ -79,7 +78,6 @@ class Blocks:
 
 def cut_blocks(sample: Sample) -> Blocks:
     """Blocks of 8 x 8 pixels, or the nearest that the shape and the missing pixels allow."""
-    let_malloc_keep_planes()
     pixels = readable(sample.channels) if sample.valid is None else sample.values()
     window, upright = sample.window, len(sample.window) > 1
     if len(window) == 1:

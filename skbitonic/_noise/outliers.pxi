@@ -66,7 +66,5 @@ def excess_of_outliers(
 ):
     """A pixel may be as far out as a line through it, a corner, or a round peak. O(1) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            outliers_row(values, ways, &tolerance, out, rough, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        outliers_row(values, ways, &tolerance, out, rough, rows[row], width)

@@ -43,14 +43,12 @@ def flat_extreme(
     cdef Py_ssize_t size = result.nbytes, span = source.nbytes - size
     cdef Py_ssize_t index, start, piece = scratch.shape[1] - span, pieces = (size - 1) // piece + 1
     cdef int workers = scratch.shape[0]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, pieces, workers)):
-        while (index := claim(&queue)) >= 0:
-            start = index * piece
-            follow_recipe(
-                ordering.combine, pixels.data + start, out.data + start, min(piece, size - start),
-                span, recipe, greatest, <char*>&scratch[seat(), 0],
-            )
+    for index in prange(pieces, nogil=True, num_threads=workers, schedule="guided"):
+        start = index * piece
+        follow_recipe(
+            ordering.combine, pixels.data + start, out.data + start, min(piece, size - start),
+            span, recipe, greatest, <char*>&scratch[threadid(), 0],
+        )
 
 
 cdef void curved_lanes(
@@ -85,9 +83,7 @@ def curved_extreme(
     """The greatest neighbour + height, or the least neighbour - height. O(neighbours) a pixel."""
     cdef Py_ssize_t piece, start, count, length = result.shape[0]
     cdef Py_ssize_t pieces = (length + CURVED_LANES - 1) // CURVED_LANES
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, pieces, workers)):
-        while (piece := claim(&queue)) >= 0:
-            start = piece * CURVED_LANES
-            count = min(CURVED_LANES, length - start)
-            curved_lanes(&source[start], &result[start], count, offsets, heights, greatest)
+    for piece in prange(pieces, nogil=True, num_threads=workers, schedule="guided"):
+        start = piece * CURVED_LANES
+        count = min(CURVED_LANES, length - start)
+        curved_lanes(&source[start], &result[start], count, offsets, heights, greatest)

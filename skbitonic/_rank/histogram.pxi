@@ -130,15 +130,13 @@ def rank_by_histogram(
     cdef Axis across = Axis(axes[1, 0], axes[1, 1], axes[1, 2])
     cdef Py_ssize_t tile
     cdef int workers = scratch.shape[0]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, corners.shape[0], workers)):
-        while (tile := claim(&queue)) >= 0:
-            histogram_tile(
-                &source[corners[tile]],
-                &result[corners[tile]],
-                down,
-                across,
-                layers,
-                rank,
-                &scratch[seat(), 0],
-            )
+    for tile in prange(corners.shape[0], nogil=True, num_threads=workers, schedule="dynamic"):
+        histogram_tile(
+            &source[corners[tile]],
+            &result[corners[tile]],
+            down,
+            across,
+            layers,
+            rank,
+            &scratch[threadid(), 0],
+        )

@@ -7,7 +7,7 @@ Each row of `scratch` is one thread's.
 """
 
 from cython cimport floating
-from cython.parallel cimport parallel
+from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
@@ -17,7 +17,6 @@ from skbitonic._core.planes cimport aligned
 from skbitonic._rank.tallies cimport *
 from skbitonic._simd.lanes cimport *
 from skbitonic._simd.sorting cimport *
-from skbitonic._simd.team cimport *
 
 include "ordering.pxi"
 include "extreme.pxi"

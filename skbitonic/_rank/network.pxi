@@ -29,14 +29,12 @@ def rank_by_network(
     cdef run_network_t run = ordering_of(&pixels).run_network
     cdef Py_ssize_t piece, start, size = result.nbytes, whole = size - size % WIRE
     cdef int workers = scratch.shape[0]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, size // WIRE, workers)):
-        while (piece := claim(&queue)) >= 0:
-            start = piece * WIRE
-            select_by_network(
-                run, pixels.data + start, out.data + start, WIRE, offsets, network, rank,
-                &scratch[seat(), 0],
-            )
+    for piece in prange(size // WIRE, nogil=True, num_threads=workers, schedule="guided"):
+        start = piece * WIRE
+        select_by_network(
+            run, pixels.data + start, out.data + start, WIRE, offsets, network, rank,
+            &scratch[threadid(), 0],
+        )
     if size > whole:
         select_by_network(
             run, pixels.data + whole, out.data + whole, size - whole, offsets, network, rank,

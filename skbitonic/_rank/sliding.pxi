@@ -102,11 +102,9 @@ def rank_by_sliding(
     cdef int workers = scratch.shape[0]
     if usable is not None:
         flags = &usable[0]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, corners.shape[0], workers)):
-        while (tile := claim(&queue)) >= 0:
-            at = corners[tile]
-            slide_over_tile(
-                &source[at], code, flags + at if flags else flags, &walk, &ranks[0],
-                &scratch[seat(), 0], &result[at],
-            )
+    for tile in prange(corners.shape[0], nogil=True, num_threads=workers, schedule="dynamic"):
+        at = corners[tile]
+        slide_over_tile(
+            &source[at], code, flags + at if flags else flags, &walk, &ranks[0],
+            &scratch[threadid(), 0], &result[at],
+        )

@@ -122,13 +122,10 @@ def small_median(
         columns.shape[0] + 1, pixel, width, (width + 4 * pixel + 63) // 64 * 64, &columns[0],
         <const char*>&filler[0],
     )
-    cdef char* ordered
-    cdef char* target
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, out.shape[0], scratch.shape[0])):
-        ordered = <char*>aligned(&scratch[seat(), 2 * pixel])
-        while (row := claim(&queue)) >= 0:
-            target = out.data + row * out.strides[0]
-            if not median_of_row(&pixels, lines, &rows[row], ordered, target):
-                give_up(&queue)
-    return not queue.failed
+    cdef int workers = scratch.shape[0], failures = 0
+    for row in prange(out.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        failures += not median_of_row(
+            &pixels, lines, &rows[row], <char*>aligned(&scratch[threadid(), 2 * pixel]),
+            out.data + row * out.strides[0],
+        )
+    return failures == 0

@@ -29,10 +29,8 @@ def flatness(
 ):
     """1 where the draft is flat, 1/2 where its RMS difference is `slope`. O(neighbours) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            flatness_row(draft, offsets, noise, slope, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        flatness_row(draft, offsets, noise, slope, out, rows[row], width)
 
 
 # Unlike the flank of a spot, a step is level for so many pixels on both sides.
@@ -122,7 +120,5 @@ def smooth_at_steps(
 ):
     """Where `flat` is high and the draft jumps, the mean over the same side. O(1) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            guard_row(draft, refined, flat, noise, axes, window, guard, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        guard_row(draft, refined, flat, noise, axes, window, guard, out, rows[row], width)

@@ -345,13 +345,11 @@ def shrink_in_windows(
     cdef const float* levels = NULL
     if deviation is not None:
         levels = &deviation[0, 0]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, tasks.shape[0], workers)):
-        while (task := claim(&queue)) >= 0:
-            plane = tasks[task, 0]
-            fourier_strip(
-                <FourierStrip*>aligned(&scratch[seat(), 0]), <const Tables*>&tables[0], &evidence,
-                &scales[plane, 0, 0], &noisy[plane, 0], &draft[plane, 0], levels, &out[plane, 0],
-                &passed[plane, 0], &rows[tasks[task, 1]], &mirror[tasks[task, 2]], stride,
-                tasks[task, 3], tasks[task, 4],
-            )
+    for task in prange(tasks.shape[0], nogil=True, num_threads=workers, schedule="dynamic"):
+        plane = tasks[task, 0]
+        fourier_strip(
+            <FourierStrip*>aligned(&scratch[threadid(), 0]), <const Tables*>&tables[0], &evidence,
+            &scales[plane, 0, 0], &noisy[plane, 0], &draft[plane, 0], levels, &out[plane, 0],
+            &passed[plane, 0], &rows[tasks[task, 1]], &mirror[tasks[task, 2]], stride,
+            tasks[task, 3], tasks[task, 4],
+        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cython.parallel cimport parallel
+from cython.parallel cimport prange, threadid
 from libc.math cimport expf, log2f, sqrtf
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libc.string cimport memset
@@ -10,7 +10,6 @@ from libc.string cimport memset
 from skbitonic._core.planes cimport *
 from skbitonic._simd.jacobi cimport Eigensystem, rotate
 from skbitonic._simd.lanes cimport *
-from skbitonic._simd.team cimport *
 
 include "dct.pxi"
 include "shrink.pxi"

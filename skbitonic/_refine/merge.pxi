@@ -29,12 +29,10 @@ def merge_estimates(
 ):
     """Weights: 1, wide_weight / wide_passed^(1/2) and weight / passed^(1/4). O(1) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            merge_row(
-                draft, wide, wide_passed, passed, wide_weight, weight, refined, rows[row], width
-            )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        merge_row(
+            draft, wide, wide_passed, passed, wide_weight, weight, refined, rows[row], width
+        )
 
 
 cdef void combine_row(
@@ -59,7 +57,5 @@ def combine(
 ):
     """Their weighted sum. O(1) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            combine_row(first, of_first, second, of_second, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        combine_row(first, of_first, second, of_second, out, rows[row], width)

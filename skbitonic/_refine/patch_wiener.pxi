@@ -205,14 +205,12 @@ def add_noise_estimates(
     cdef Py_ssize_t needed = runs.shape[0] * LANES + (padded + LANES) * (padded + 3 * group.across)
     cdef float[:, ::1] scratch = np.zeros((workers, needed + 16), np.float32)
     cdef Py_ssize_t[:, ::1] members = np.empty((workers, size + 8), np.intp)
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, tasks.shape[0] - 1, workers)):
-        while (task := claim(&queue)) >= 0:
-            for row in range(tasks[task], tasks[task + 1]):
-                filter_groups(
-                    group, &search, noisy, draft, deviation, sums, weights, rows[row], width,
-                    <float*>aligned(&scratch[seat(), 0]), &members[seat(), 0],
-                )
+    for task in prange(tasks.shape[0] - 1, nogil=True, num_threads=workers, schedule="dynamic"):
+        for row in range(tasks[task], tasks[task + 1]):
+            filter_groups(
+                group, &search, noisy, draft, deviation, sums, weights, rows[row], width,
+                <float*>aligned(&scratch[threadid(), 0]), &members[threadid(), 0],
+            )
 
 
 cdef void take_row(
@@ -248,7 +246,5 @@ def take_from_groups(
     The estimate counts as one more patch, so a pixel that no group holds stays as it is.
     """
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            take_row(noisy, sums, weights, patch, share, estimate, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        take_row(noisy, sums, weights, patch, share, estimate, rows[row], width)

@@ -13,7 +13,7 @@ import numpy as np
 
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.types import Floats, Indices, Shape
-from skbitonic._core.workers import affordable
+from skbitonic._core.workers import affordable, workers_worth
 from skbitonic._noise.spectrum import Spectrum
 from skbitonic._refine import kernels
 
@@ -104,8 +104,9 @@ class PatchWiener:
         # Groups start at multiples of the stride, up to the first that is at or past the far edge.
         width = grid.width + self.stride - 1
         work = len(patch) * (2 * len(patch) * self.group + penalties.size) * width / self.stride
-        for rows, tasks in self._batches(grid, affordable(work * _NANOSECONDS_PER_MULTIPLICATION)):
-            workers = min(grid.workers, len(tasks) - 1)
+        cost = work * _NANOSECONDS_PER_MULTIPLICATION
+        for rows, tasks in self._batches(grid, affordable(cost)):
+            workers = workers_worth(len(rows) * cost, grid.workers) if len(tasks) > 2 else 1
             kernels.add_noise_estimates(
                 noisy, guide, noise, grouping, sums, weights, tasks, rows, width, workers
             )

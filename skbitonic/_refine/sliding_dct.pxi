@@ -247,10 +247,8 @@ def shrink_in_blocks(
     """
     cdef unsigned char[:, ::1] scratch = np.zeros((workers, sizeof(Strip) + 64), np.uint8)
     cdef Py_ssize_t task
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, tasks.shape[0], workers)):
-        while (task := claim(&queue)) >= 0:
-            filter_strip(
-                noisy, draft, deviation, deviations, weighting, out, passed, stride, tasks, task,
-                <Strip*>aligned(&scratch[seat(), 0]),
-            )
+    for task in prange(tasks.shape[0], nogil=True, num_threads=workers, schedule="dynamic"):
+        filter_strip(
+            noisy, draft, deviation, deviations, weighting, out, passed, stride, tasks, task,
+            <Strip*>aligned(&scratch[threadid(), 0]),
+        )

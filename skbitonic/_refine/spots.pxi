@@ -70,21 +70,19 @@ def odds_of_spots(
 ):
     """The odds that the remainder holds a spot at each pixel. O(pairs) a value."""
     cdef Py_ssize_t row, count = remainder.shape[0]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            if count == 1:
-                odds_row(
-                    1, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width
-                )
-            elif count == 3:
-                odds_row(
-                    3, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width
-                )
-            else:
-                odds_row(
-                    2, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width
-                )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        if count == 1:
+            odds_row(
+                1, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width
+            )
+        elif count == 3:
+            odds_row(
+                3, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width
+            )
+        else:
+            odds_row(
+                2, remainder, estimate, noise, scales, ring, odds, &out[0], rows[row], width
+            )
 
 
 cdef float sum_around(const float* centre, positions_t offsets) noexcept nogil:

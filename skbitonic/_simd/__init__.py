@@ -7,17 +7,8 @@ import os
 from types import ModuleType
 from typing import Any
 
-from skbitonic._simd import threads
-
-try:
-    with threads.keeping_affinity():
-        machine = importlib.import_module("skbitonic._simd.machine")
-except ModuleNotFoundError as error:
-    raise ImportError(
-        f"skbitonic was imported from {os.path.dirname(os.path.dirname(__file__))}, which holds "
-        "its source but no compiled kernels. Install it with `pip install .`, then start Python "
-        "in another folder or as `python -P`."
-    ) from error
+from skbitonic._simd import openmp
+from skbitonic._simd.openmp import machine
 
 VERSION: str = machine.VERSION
 OPENMP: bool = machine.OPENMP
@@ -29,11 +20,6 @@ if instruction_set not in INSTRUCTION_SETS:
     raise ImportError(
         f"SKBITONIC_SIMD must be one of {INSTRUCTION_SETS} on this machine, got {instruction_set!r}"
     )
-
-
-def thread_limit() -> int:
-    """The number of threads that OpenMP would start now; 1 in a build without it."""
-    return machine.thread_limit()
 
 
 def has_build(package: str, instructions: str) -> bool:
@@ -62,4 +48,5 @@ class Kernels:
     def __getattr__(self, name: str) -> Any:
         if name[0] == "_":
             raise AttributeError(name)
-        return getattr(_build_of(self._package, instruction_set), name)
+        found = getattr(_build_of(self._package, instruction_set), name)
+        return openmp.off_main_thread(found) if openmp.INHERITED and callable(found) else found

@@ -1,20 +1,25 @@
-"""What this build and this processor can do, and the threads that all kernels share."""
+"""What this build and this processor can do, and the state of the OpenMP runtime."""
 
-import numpy as np
-
-from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+from cython.parallel cimport prange
 
 cdef extern from *:
     """
     #ifdef _OPENMP
     #include <omp.h>
     #define SKBITONIC_OPENMP 1
-    #define skbitonic_thread_limit() omp_get_max_threads()
-    #define skbitonic_bound_cores() (omp_get_proc_bind() ? omp_get_num_procs() : 0)
     #else
     #define SKBITONIC_OPENMP 0
-    #define skbitonic_thread_limit() 1
-    #define skbitonic_bound_cores() 0
+    #define omp_get_max_threads() INT_MAX
+    #define omp_get_thread_limit() INT_MAX
+    #define omp_get_num_places() 0
+    #define omp_get_place_num_procs(place) 0
+    #define omp_get_place_proc_ids(place, ids)
+    #endif
+    /* LLVM's runtime looks after a fork by itself. */
+    #if defined(_OPENMP) && !defined(KMP_VERSION_MAJOR) && !defined(_WIN32)
+    #define skbitonic_end_team() omp_pause_resource_all(omp_pause_soft)
+    #else
+    #define skbitonic_end_team()
     #endif
     #if SKBITONIC_HAS_AVX2
     #define skbitonic_runs_avx2() (__builtin_cpu_supports("avx2") \
@@ -29,16 +34,16 @@ cdef extern from *:
     """
     const char* SKBITONIC_VERSION
     bint SKBITONIC_OPENMP
-    int skbitonic_thread_limit()
-    int skbitonic_bound_cores()
+    int omp_get_max_threads()
+    int omp_get_thread_limit()
+    int omp_get_num_places()
+    int omp_get_place_num_procs(int place)
+    void omp_get_place_proc_ids(int place, int* ids)
+    void skbitonic_end_team()
     bint skbitonic_runs_avx2()
     bint skbitonic_runs_avx512()
 
-cdef extern from "_simd/pool.h" nogil:
-    void pool_start()
-    void pool_run(Work work, void* data, int seats)
-
-pool_start()
+include "buffers.pxi"
 
 VERSION = SKBITONIC_VERSION.decode("ascii")
 OPENMP = SKBITONIC_OPENMP
@@ -46,26 +51,29 @@ AVX2 = skbitonic_runs_avx2()
 AVX512 = AVX2 and skbitonic_runs_avx512()
 
 
-def thread_limit():
-    """OpenMP's current limit, which follows OMP_NUM_THREADS and threadpoolctl."""
-    return skbitonic_thread_limit()
+def thread_limits():
+    """The default, which follows OMP_NUM_THREADS and threadpoolctl, and OMP_THREAD_LIMIT."""
+    return omp_get_max_threads(), omp_get_thread_limit()
 
 
-def bound_cores():
-    """The cores that the process had before OpenMP pinned its threads; 0 if that pins none."""
-    return skbitonic_bound_cores()
+def cores_of_places():
+    """The cores to which OMP_PLACES or OMP_PROC_BIND pins threads; none without those."""
+    cdef int[::1] ids
+    cores = set()
+    for place in range(omp_get_num_places()):
+        ids = np.zeros(omp_get_place_num_procs(place), np.intc)
+        omp_get_place_proc_ids(place, &ids[0])
+        cores.update(np.asarray(ids).tolist())
+    return cores
 
 
-def aligned_planes(Py_ssize_t count, Py_ssize_t size, Py_ssize_t first, dtype):
-    """An empty array (count, size), in which the item `first` starts a cache line."""
-    cdef Py_ssize_t itemsize = dtype.itemsize
-    memory = np.empty(count * size * itemsize + 64, np.uint8)
-    cdef Py_buffer buffer
-    PyObject_GetBuffer(memory, &buffer, PyBUF_SIMPLE)
-    cdef size_t skipped = -(<size_t>buffer.buf + first * itemsize) & 63
-    PyBuffer_Release(&buffer)
-    return np.ndarray((count, size), dtype, memory, skipped)
+def enter_openmp():
+    """An empty loop, by which the runtime comes to know the calling thread."""
+    cdef int _turn
+    for _turn in prange(1, nogil=True, num_threads=1, schedule="dynamic"):
+        pass
 
 
-cdef void run_in_pool(Work work, void* data, int seats) noexcept nogil:
-    pool_run(work, data, seats)
+def end_team():
+    """End the threads that help the calling one. The next `prange` starts them again."""
+    skbitonic_end_team()

@@ -34,10 +34,8 @@ def diffusivity(
 ):
     """epsilon * g, from 1 where the tensor is flat to 0. O(1) a pixel."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            diffusivity_row(tensor, offsets, sharpness, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        diffusivity_row(tensor, offsets, sharpness, out, rows[row], width)
 
 
 cdef void step_row(
@@ -68,7 +66,5 @@ def diffusion_step(
 ):
     """Let the tensor flow to its neighbours, at the mean `ease` of each pair. O(1) a pixel."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            step_row(tensor, ease, offsets, time, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        step_row(tensor, ease, offsets, time, out, rows[row], width)

@@ -53,10 +53,8 @@ def quadratic_form(
 ):
     """log2 of the weight of a neighbour, as a function of its step. O(1) a pixel."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            form_row(values, normal, &axes, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        form_row(values, normal, &axes, out, rows[row], width)
 
 
 cdef void in_ellipses_row(
@@ -102,10 +100,8 @@ def smooth_in_ellipses(
     """Smooth, leaving out NaN and values over `limit` from the centre's. O(pairs) a value."""
     cdef float[:, ::1] scratch = np.empty((workers, offsets.shape[0] * LANES + 32), np.float32)
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            in_ellipses_row(
-                values, form, offsets, monomials, limit, noise, out,
-                <floats*>aligned(&scratch[seat(), 0]), rows[row], width,
-            )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        in_ellipses_row(
+            values, form, offsets, monomials, limit, noise, out,
+            <floats*>aligned(&scratch[threadid(), 0]), rows[row], width,
+        )

@@ -111,10 +111,8 @@ def smooth_along_normals(
         (workers, (2 * offsets.shape[0] + 8) * PAIR * LANES), np.float32
     )
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            along_normals_row(
-                values, normals, offsets, steps, gaussian, limit, noise, out,
-                <floats*>aligned(&scratch[seat(), 0]), rows[row], width,
-            )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        along_normals_row(
+            values, normals, offsets, steps, gaussian, limit, noise, out,
+            <floats*>aligned(&scratch[threadid(), 0]), rows[row], width,
+        )

@@ -40,13 +40,11 @@ def gradient_products(
 ):
     """The unsmoothed tensor. O(neighbours) a pixel."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            if taps.shape[1] == 2:
-                products_row(2, grey, offsets, taps, out, rows[row], width)
-            else:
-                products_row(3, grey, offsets, taps, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        if taps.shape[1] == 2:
+            products_row(2, grey, offsets, taps, out, rows[row], width)
+        else:
+            products_row(3, grey, offsets, taps, out, rows[row], width)
 
 
 cdef inline void swap_where(ints test, floats* a, floats* b) noexcept nogil:
@@ -111,13 +109,11 @@ def eigensystem(
 ):
     """By Jacobi's method. `vectors` may be the first planes of `tensor`. O(1) a pixel."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            if values.shape[0] == 2:
-                eigen_row(2, tensor, values, vectors, rows[row], width)
-            else:
-                eigen_row(3, tensor, values, vectors, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        if values.shape[0] == 2:
+            eigen_row(2, tensor, values, vectors, rows[row], width)
+        else:
+            eigen_row(3, tensor, values, vectors, rows[row], width)
 
 
 cdef void weigh_row(
@@ -145,7 +141,5 @@ def weigh_by_anisotropy(
 ):
     """Scale each eigenvector by (gamma / alpha)^2, with gamma = 1 - floor / value. O(1) a pixel."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            weigh_row(values, floor, alpha, vectors, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        weigh_row(values, floor, alpha, vectors, rows[row], width)

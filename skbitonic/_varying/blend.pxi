@@ -34,7 +34,5 @@ def blend(
 ):
     """Each is weighted by the cube of the other's smoothed error. O(1) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            blend_row(image, errors, smoothed, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        blend_row(image, errors, smoothed, out, rows[row], width)

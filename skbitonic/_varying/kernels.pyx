@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cython.parallel cimport parallel
+from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, copysignf, fabs
 from libc.stdint cimport (
     INT16_MAX,
@@ -21,7 +21,6 @@ from skbitonic._core.planes cimport *
 from skbitonic._rank.tallies cimport *
 from skbitonic._simd.lanes cimport *
 from skbitonic._simd.selection cimport *
-from skbitonic._simd.team cimport *
 from skbitonic._varying.mask_bits cimport *
 
 include "../_rank/sorting.pxi"

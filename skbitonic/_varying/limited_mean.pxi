@@ -34,7 +34,5 @@ def limited_mean(
 ):
     """Smooth, leaving out NaN and values over `limit` from the centre's. O(pairs) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            limited_mean_row(values, offsets, taps, limit, noise, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        limited_mean_row(values, offsets, taps, limit, noise, out, rows[row], width)

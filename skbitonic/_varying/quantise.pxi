@@ -27,10 +27,8 @@ def encode_both_signs(
 ):
     """image / step, rounded and at most 2^30 in size; then the same negated. O(1) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            encode_row(image, 1 / step, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        encode_row(image, 1 / step, out, rows[row], width)
 
 
 cdef void errors_row(
@@ -58,7 +56,5 @@ def decode_errors(
 ):
     """Opening - image for each channel, then closing - image. O(1) a value."""
     cdef Py_ssize_t row
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            errors_row(image, encoded, opened, step, out, rows[row], width)
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        errors_row(image, encoded, opened, step, out, rows[row], width)

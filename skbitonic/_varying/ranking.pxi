@@ -170,15 +170,13 @@ def rank_over_set(
     )
     cdef Py_ssize_t row
     cdef void* room
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            room = aligned(&scratch[seat(), 0])
-            if code_t is int16_t:
-                rank_row(
-                    values, image, hull, flags, limits, own, out, <shorts*>room, rows[row], width
-                )
-            else:
-                rank_row(
-                    values, image, hull, flags, limits, own, out, <ints*>room, rows[row], width
-                )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        room = aligned(&scratch[threadid(), 0])
+        if code_t is int16_t:
+            rank_row(
+                values, image, hull, flags, limits, own, out, <shorts*>room, rows[row], width
+            )
+        else:
+            rank_row(
+                values, image, hull, flags, limits, own, out, <ints*>room, rows[row], width
+            )

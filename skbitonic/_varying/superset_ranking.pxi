@@ -163,13 +163,11 @@ def rank_in_superset(
     """As `rank_over_set`. O(hull) a value with a `choice`, and O(runs of the hull) without."""
     cdef uint64_t[:, ::1] scratch = hull.scratch(workers)
     cdef Py_ssize_t task, planes = values.shape[0], tasks = planes * corners.shape[0]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, tasks, workers)):
-        while (task := claim(&queue)) >= 0:
-            rank_tile(
-                values, image, hull, choice, holding_count, limits, own, out, &scratch[seat(), 0],
-                task % planes, corners[task // planes],
-            )
+    for task in prange(tasks, nogil=True, num_threads=workers, schedule="dynamic"):
+        rank_tile(
+            values, image, hull, choice, holding_count, limits, own, out, &scratch[threadid(), 0],
+            task % planes, corners[task // planes],
+        )
 
 
 def mark_runs(
@@ -187,12 +185,10 @@ def mark_runs(
     cdef Py_ssize_t row, at, run
     cdef int32_t* mine
     cdef code_t nothing = INT16_MAX if code_t is int16_t else INT32_MAX
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            mine = &changes[seat(), 0]
-            for at in range(rows[row], rows[row] + width):
-                if values[at] != nothing:
-                    for run in range(starts[choice[at]], starts[choice[at] + 1]):
-                        mine[at + runs[run, 0]] += 1
-                        mine[at + runs[run, 1]] -= 1
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        mine = &changes[threadid(), 0]
+        for at in range(rows[row], rows[row] + width):
+            if values[at] != nothing:
+                for run in range(starts[choice[at]], starts[choice[at] + 1]):
+                    mine[at + runs[run, 0]] += 1
+                    mine[at + runs[run, 1]] -= 1

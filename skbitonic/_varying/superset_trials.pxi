@@ -315,8 +315,6 @@ def choose_in_superset(
     cdef Py_ssize_t tile, at
     if levels is not None:
         known = &levels[0]
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, corners.shape[0], workers)):
-        while (tile := claim(&queue)) >= 0:
-            at = corners[tile]
-            choose_in_tile(&grey[at], hull, known, &scratch[seat(), 0], &out[at + hull.anchor])
+    for tile in prange(corners.shape[0], nogil=True, num_threads=workers, schedule="dynamic"):
+        at = corners[tile]
+        choose_in_tile(&grey[at], hull, known, &scratch[threadid(), 0], &out[at + hull.anchor])

@@ -91,15 +91,13 @@ def choose_by_trials(
     )
     cdef Py_ssize_t row, at
     cdef void* room
-    cdef Queue queue
-    with nogil, parallel(num_threads=enqueue(&queue, rows.shape[0], workers)):
-        while (row := claim(&queue)) >= 0:
-            room, at = aligned(&scratch[seat(), 0]), rows[row]
-            if code_t is int16_t:
-                choose_row(
-                    grey, offsets, starts, rank_of_count, levels, out, <shorts*>room, at, width
-                )
-            else:
-                choose_row(
-                    grey, offsets, starts, rank_of_count, levels, out, <ints*>room, at, width
-                )
+    for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
+        room, at = aligned(&scratch[threadid(), 0]), rows[row]
+        if code_t is int16_t:
+            choose_row(
+                grey, offsets, starts, rank_of_count, levels, out, <shorts*>room, at, width
+            )
+        else:
+            choose_row(
+                grey, offsets, starts, rank_of_count, levels, out, <ints*>room, at, width
+            )

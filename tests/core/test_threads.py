@@ -1,15 +1,13 @@
-"""The threads that the kernels share, and the planes that they work on."""
+"""The threads of a kernel, and the planes that they work on."""
 
-import os
-import sys
-import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from skbitonic import _simd
 from skbitonic._core import kernels
 from skbitonic._core.grid import Grid
 from skbitonic._engine import kernels as engine_kernels
@@ -30,31 +28,36 @@ def test_each_item_is_done_once(instruction_set, workers):
         assert_array_equal(count_visits(rows, workers), 1)
 
 
-def test_callers_share_the_helpers():
+def test_callers_on_several_threads():
     with ThreadPoolExecutor(4) as pool:
         found = pool.map(count_visits, [3, 700, 20, 3000] * 150, [2, 3, 5] * 200)
         assert all((visits == 1).all() for visits in found)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_helpers_sleep_when_there_is_no_work():
-    def running():
-        states = (x.read_text().rpartition(")")[2].split()[0] for x in tasks.glob("*/stat"))
-        return list(states).count("R")
-
-    tasks, counts = Path(f"/proc/{os.getpid()}/task"), []
-    for _ in range(20):
-        count_visits(5000, 2)
-        time.sleep(0.002)
-        counts.append(running())
-    assert min(counts) == 1  # this thread
+def test_arrays_in_use_never_share_memory():
+    arrays = []
+    for turn, length in enumerate(np.random.default_rng(0).integers(900, 3000, 300).tolist()):
+        array = _simd.machine.empty((2, length), np.dtype(np.int32))
+        array[...] = turn
+        arrays.append((turn, array[1, 5:]))  # a view alone must keep it
+        if turn % 3:
+            del arrays[length % len(arrays)]
+    assert all((view == turn).all() for turn, view in arrays)
 
 
-def test_no_kernel_uses_prange():
-    """Every thread would do all of its items."""
-    sources = list(Path(__file__).parents[2].glob("skbitonic/*/*.p[xy][ix]"))
-    assert len(sources) > 40
-    assert not [path.name for path in sources if "prange" in path.read_text()]
+def test_memory_is_used_again_and_little_of_it_is_kept():
+    def empty(size):
+        return _simd.machine.empty((size,), np.dtype(np.uint8))
+
+    first = empty(3_000_000).ctypes.data
+    between = np.empty(3_000_064, np.uint8)  # which malloc would have put there
+    assert empty(2_900_000).ctypes.data == first != between.ctypes.data
+    tracemalloc.start()
+    arrays = [empty(10 << 20) for _ in range(40)]
+    del arrays
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept <= 128 << 20
 
 
 @pytest.mark.parametrize(("shape", "margin"), [((5,), 3), ((4, 33), (1, 21)), ((2, 3, 64), 0)])

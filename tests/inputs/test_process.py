@@ -211,7 +211,7 @@ def test_the_cpu_quota_limits_the_default(membership, files, expected, tmp_path,
     quota = workers.cpu_quota(tmp_path)
     monkeypatch.setattr(workers, "cpu_quota", lambda: quota)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(_simd, "thread_limit", lambda: 64)
+    monkeypatch.setattr(_simd.openmp, "thread_limits", lambda: (64, 64))
     assert workers.check_workers(None) == workers.check_workers(-1) == expected
     assert workers.check_workers(-2) == max(1, expected - 1)
 
