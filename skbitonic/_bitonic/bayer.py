@@ -27,7 +27,7 @@ from skbitonic._noise.mosaic import (
     split_sites,
     split_stack,
 )
-from skbitonic._noise.sigma import Sigma, Told, check_sigma, check_stack_sigma, check_strength
+from skbitonic._noise.sigma import NoiseSpec, Sigma, check_sigma, check_stack_sigma, check_strength
 from skbitonic._refine.constants import FITTED
 from skbitonic._stack.driver import fill
 
@@ -148,10 +148,10 @@ def denoise_bayer(
 
     check_mosaic_shape(peek_shape("mosaic", mosaic), channel_axis, "mosaic")
     whole = check_image(mosaic, channel_axis, ndim=None, missing=True, mask=mask, name="mosaic")
-    planes, told = split_mosaic(whole, "mosaic"), _for_cells(check_sigma(sigma, whole, sites=4))
+    planes, spec = split_mosaic(whole, "mosaic"), _for_cells(check_sigma(sigma, whole, sites=4))
     with reporting(progress) as report:
-        job = planner(planes, told, Output.of(planes, preserve_range))
-        return join_sites(job.run(planes, told.map, threads, report), whole.shape)
+        job = planner(planes, spec, Output.of(planes, preserve_range))
+        return join_sites(job.run(planes, spec.map, threads, report), whole.shape)
 
 
 def _denoise_stack(
@@ -163,20 +163,20 @@ def _denoise_stack(
     progress: Progress,
 ) -> Array:
     sites = split_stack(stack, "mosaic")
-    tolds = list(map(_for_cells, check_stack_sigma(sigma, sites)))
+    specs = list(map(_for_cells, check_stack_sigma(sigma, sites)))
     output = Output.of(sites.whole, preserve_range)
     planes, result = (
         np.empty(shape, output.dtype) for shape in (sites.pixels.shape, stack.layout.lengths)
     )
-    fill(planes, sites, tolds, planner, output, workers, progress)
+    fill(planes, sites, specs, planner, output, workers, progress)
     target = stack.layout.inwards(result)[:, 0]
     join_sites(planes.swapaxes(0, 1), target.shape, target)
     return result
 
 
-def _for_cells(told: Told) -> Told:
+def _for_cells(spec: NoiseSpec) -> NoiseSpec:
     return (
-        told if told.map is None else replace(told, map=split_sites(told.map).mean(0, np.float64))
+        spec if spec.map is None else replace(spec, map=split_sites(spec.map).mean(0, np.float64))
     )
 
 

@@ -165,19 +165,19 @@ def denoise_bitonic(
         stack = check_stack(image, axes, channel_axis, mask)
         sizes = stack.layout.spatial(check_spacing(spacing, 2 + ("Z" in stack.layout.letters)))
         settings = check_settings(len(sizes), radius, levels, percentile, refine, sizes, outliers)
-        tolds, threads = check_stack_sigma(sigma, stack), check_workers(workers, stack.whole.lazy)
+        specs, threads = check_stack_sigma(sigma, stack), check_workers(workers, stack.whole.lazy)
         planner, output = BitonicPlanner(settings, *choices), Output.of(stack.whole, preserve_range)
         with reporting(progress) as report:
-            return denoise_stack(stack, tolds, planner, output, threads, report)
+            return denoise_stack(stack, specs, planner, output, threads, report)
 
     checked = check_image(
         image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True, stacks=True
     )
     settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing, outliers)
-    told, threads = check_sigma(sigma, checked), check_workers(workers, checked.lazy)
+    spec, threads = check_sigma(sigma, checked), check_workers(workers, checked.lazy)
     with reporting(progress) as report:
-        job = BitonicPlanner(settings, *choices)(checked, told, Output.of(checked, preserve_range))
-        result = job.run(checked, told.map, threads, report)
+        job = BitonicPlanner(settings, *choices)(checked, spec, Output.of(checked, preserve_range))
+        result = job.run(checked, spec.map, threads, report)
     spare = range(result.ndim + len(checked.spare_axes))
     index = tuple(None if axis in checked.spare_axes else slice(None) for axis in spare)
     return result[index] if checked.spare_axes else result

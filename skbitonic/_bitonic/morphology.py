@@ -161,14 +161,14 @@ def rank_adaptively(
     if radius is not None:
         radius = check_integer("radius", radius, 1, MAX_RADIUS[2])
     percentile = check_real("percentile", percentile, 0, 50)
-    threads, told = check_workers(workers), check_sigma(sigma, image)
+    threads, spec = check_workers(workers), check_sigma(sigma, image)
     guide = replace(image, channels=off_pedestal(image.channels, image.valid))
     if _near_overflow(image.channels):
         guide = replace(image, channels=image.channels * _SHRINK)
-        told = told.times(_SHRINK)
+        spec = spec.times(_SHRINK)
         if data_range is not None:
             data_range = check_real("data_range", data_range, 0, above=True) * _SHRINK
-    noise = model_noise(guide, told, data_range)
+    noise = model_noise(guide, spec, data_range)
     if noise is None:
         return image.copy()
     radius = radius or automatic_radius(noise.strength, 2, single_level=True)
@@ -176,7 +176,7 @@ def rank_adaptively(
 
     def stage(pixels: Array, guides: Array, valid: Flags | None, noise_map: Array | None) -> Array:
         grid = Grid(pixels.shape[1:], rule.margin, threads)
-        planes = steps.read(grid, guides, valid, noise.scaling, noise.spared)
+        planes = steps.read(grid, guides, valid, noise.scaling, noise.exclusions)
         planes, missing = fill(grid, planes)
         absent = None if missing is None else np.any(missing, axis=0)
         masks, _ = find_masks(grid, planes, rule, steps.load_noise(grid, noise_map), absent)
@@ -188,10 +188,12 @@ def rank_adaptively(
             np.copyto(ranked, values, where=noise_map == 0)
         result = Image(pixels, image.channel_axis).copy()
         result[channels] = ranked
-        noise.spared.repeat(result, guides, valid, channels)
+        noise.exclusions.repeat(result, guides, valid, channels)
         return result
 
-    reach = noise.spared.reach(2) + fill_reach(2) + rule.reach[0] + (len(from_tops) - 1) * radius
+    reach = (
+        noise.exclusions.reach(2) + fill_reach(2) + rule.reach[0] + (len(from_tops) - 1) * radius
+    )
     return map_tiles(stage, (image.channels, guide.channels, image.valid, noise.map), reach)
 
 

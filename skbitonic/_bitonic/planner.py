@@ -12,7 +12,7 @@ from skbitonic._engine.sampling import take_sample
 from skbitonic._noise.model import NoiseModel, model_noise
 from skbitonic._noise.outliers import Repair, for_measuring
 from skbitonic._noise.rician import Floor, complex_deviations
-from skbitonic._noise.sigma import Told
+from skbitonic._noise.sigma import NoiseSpec
 from skbitonic._refine.constants import FITTED, Constants
 from skbitonic._stack.job import Job
 
@@ -29,14 +29,14 @@ class BitonicPlanner:
     mosaic: bool = False
     black_levels: Doubles | None = None
 
-    def __call__(self, image: Image, told: Told, output: Output) -> Job:
+    def __call__(self, image: Image, spec: NoiseSpec, output: Output) -> Job:
         repair = None
         if self.settings.remove_outliers and image.channels.size:
             image = for_measuring(image)
             repair = Repair.rough(take_sample(image))
         model = model_noise(
             image,
-            told,
+            spec,
             self.data_range,
             white=self.kind == "white",
             factor=self.factor,
@@ -50,19 +50,19 @@ class BitonicPlanner:
         if self.kind == "sensor":
             plan = for_sensor(plan, model, self.data_range)
         if self.kind == "rician":
-            plan = replace(plan, unbias=_floor(image, told, model, output))
-        if repair is not None and not model.spared.copies:  # a fault may be in one copy alone
+            plan = replace(plan, unbias=_floor(image, spec, model, output))
+        if repair is not None and not model.exclusions.copies:  # a fault may be in one copy alone
             repair = Repair.of(model, self.factor, take_sample(image))
-        if told.map is not None:
+        if spec.map is not None:
             model = replace(model, map=None)
         return Job(output, plan, model, repair, self.factor, self.settings.spacing)
 
 
-def _floor(image: Image, told: Told, model: NoiseModel, output: Output) -> Floor:
+def _floor(image: Image, spec: NoiseSpec, model: NoiseModel, output: Output) -> Floor:
     channels = model.scaling.channels
-    if told.plain and told.noise is not None:
-        deviations = model.map_unit * np.array([told.noise.channels[c].sigma for c in channels])
+    if spec.plain and spec.noise is not None:
+        deviations = model.map_unit * np.array([spec.noise.channels[c].sigma for c in channels])
     else:
         white = model.spectrum.variances is None
         deviations = complex_deviations(take_sample(image), channels, white)
-    return Floor(channels, np.maximum(deviations * output.scale, 1e-300), told.map is not None)
+    return Floor(channels, np.maximum(deviations * output.scale, 1e-300), spec.map is not None)

@@ -116,7 +116,7 @@ def make_plan(
         )
     if any(noise.scarce) and isinstance(noise.scaling, CurvedScaling):
         refinements += (KeepLight(noise.scaling.curves, noise.scarce, len(shape)),)
-    return Plan(noise.scaling, output, levels, refinements, noise.spared)
+    return Plan(noise.scaling, output, levels, refinements, noise.exclusions)
 
 
 def for_sensor(plan: Plan, noise: NoiseModel, data_range: float | None) -> Plan:

@@ -13,10 +13,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from skbitonic import _simd
 from skbitonic._core.borders import fill_borders
 from skbitonic._core.types import Array, Indices, Region, Shape
 from skbitonic._core.workers import affordable, workers_worth
+from skbitonic._simd.openmp import machine
 
 # Kernels write whole vectors, so up to this many values less one spill past the end of a row.
 ROW_MULTIPLE = 32
@@ -80,7 +80,7 @@ class Grid:
 
     def empty(self, count: int, dtype: DTypeLike = np.float32) -> Array:
         """`count` planes of arbitrary content. Rows of floats start on a cache line."""
-        return _simd.machine.empty((count, self.size), np.dtype(dtype), self.margin[-1])
+        return machine.empty((count, self.size), np.dtype(dtype), self.margin[-1])
 
     def view(self, planes: Array) -> Array:
         """The pixels of `planes`, shaped (plane, *shape)."""

@@ -129,12 +129,12 @@ class Run:
         return steps.coarser_noise(noise, self._scaled((1,) * self.ndim))
 
     def _reach_first(self, extra: int = 0) -> Shape:
-        extra += 0 if self.depth else self.plan.spared.reach(self.ndim)
+        extra += 0 if self.depth else self.plan.exclusions.reach(self.ndim)
         return steps.reach_of(self.ndim, self.level.first, extra=extra)
 
     def _reach_last(self) -> Shape:
         refinements = () if self.depth else self.plan.refinements
-        extra = max(pyramid.REACH, self.plan.spared.reach(self.ndim) if refinements else 0)
+        extra = max(pyramid.REACH, self.plan.exclusions.reach(self.ndim) if refinements else 0)
         return steps.reach_of(self.ndim, self.level.second, *refinements, extra=extra)
 
     def _scaled(self, lengths: Shape) -> Shape:

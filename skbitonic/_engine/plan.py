@@ -6,9 +6,9 @@ from typing import Protocol
 
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Array, Flags, Floats, Shape
+from skbitonic._engine.exclusions import Exclusions
 from skbitonic._engine.output import Output
 from skbitonic._engine.scaling import Scaling
-from skbitonic._engine.spared import Spared
 
 
 class Local(Protocol):
@@ -65,6 +65,6 @@ class Plan:
     output: Output
     levels: tuple[Level, ...]
     refinements: tuple[Refinement, ...] = ()
-    spared: Spared = field(default_factory=Spared)
+    exclusions: Exclusions = field(default_factory=Exclusions)
     #: Changes a block of the result in place, given where it was filtered and the noise map.
     unbias: Callable[[Array, Floats, Array | None], None] | None = None

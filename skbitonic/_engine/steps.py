@@ -11,10 +11,10 @@ import numpy as np
 from skbitonic._core.grid import Grid, grown
 from skbitonic._core.types import Array, Flags, Floats, Region, Shape
 from skbitonic._engine import pyramid
+from skbitonic._engine.exclusions import Exclusions
 from skbitonic._engine.missing import all_within, fill, fill_reach
 from skbitonic._engine.plan import Level, Local, Plan, Step
 from skbitonic._engine.scaling import Scaling
-from skbitonic._engine.spared import Spared
 
 # Blocks for `finish` start at multiples of this, so that refinements lay their blocks alike.
 ALIGN = 8
@@ -43,7 +43,7 @@ def begin(
     """The first pass over the image itself."""
     step = plan.levels[0].first
     grid = _grid_for(pixels, [step], workers, wanted)
-    planes = read(grid, pixels, valid, plan.scaling, plan.spared)
+    planes = read(grid, pixels, valid, plan.scaling, plan.exclusions)
     return grid.view(_apply(step, grid, planes, load_noise(grid, noise)))
 
 
@@ -108,7 +108,7 @@ def finish(
     noise_plane = load_noise(grid, noise)
     noisy = None
     if filtered is None or plan.refinements:
-        noisy = read(grid, pixels, valid, plan.scaling, plan.spared)
+        noisy = read(grid, pixels, valid, plan.scaling, plan.exclusions)
     if filtered is None:
         assert noisy is not None
         filtered = grid.view(_apply(top.first, grid, noisy, noise_plane))
@@ -130,7 +130,7 @@ def finish(
     out = plan.scaling.from_work(pixels, grid.view(result), plan.output, workers)
     if plan.unbias is not None:
         plan.unbias(out, grid.view(result), noise)
-    plan.spared.repeat(out, pixels, valid, plan.scaling.channels)
+    plan.exclusions.repeat(out, pixels, valid, plan.scaling.channels)
     return plan.output.clip(out)
 
 
@@ -142,12 +142,12 @@ def _grid_for(
 
 
 def read(
-    grid: Grid, pixels: Array, valid: Flags | None, scaling: Scaling, spared: Spared
+    grid: Grid, pixels: Array, valid: Flags | None, scaling: Scaling, exclusions: Exclusions
 ) -> Floats:
     """Planes of working values."""
     planes = grid.empty(len(scaling.channels))
     values = scaling.to_work(pixels, valid, grid.workers, grid.view(planes))
-    spared.hide(values, pixels, valid, scaling.channels, grid.workers)
+    exclusions.hide(values, pixels, valid, scaling.channels, grid.workers)
     return planes
 
 

@@ -16,9 +16,9 @@ from skbitonic._core.image import all_finite, check_array, check_image
 from skbitonic._core.types import Array, Doubles, Flags
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import tiles
+from skbitonic._engine.exclusions import Exclusions, find_padding, padding_of
 from skbitonic._engine.output import Output
 from skbitonic._engine.sampling import take_sample
-from skbitonic._engine.spared import Spared, find_padding, padding_of
 from skbitonic._mic import bands
 from skbitonic._mic.support import feature_support, support_reach
 from skbitonic._rank.window import Window
@@ -170,7 +170,7 @@ def denoise_mic(
         elements, factors, supports, area, rms, with_bands, output, threads, padding
     )
     reach = bands.bands_reach(elements)[-1] + support_reach(sizes[-1], area)
-    reach = max(reach, Spared(padding=padding).reach(2))
+    reach = max(reach, Exclusions(padding=padding).reach(2))
     stack = tiles.map_tiles(cleaning, [planes], reach, align=1)
     if not with_bands:
         return checked.to_caller(stack)

@@ -10,9 +10,9 @@ from skbitonic._core.arguments import check_real
 from skbitonic._core.foreign import is_lazy
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles, Indices
+from skbitonic._engine.exclusions import Exclusions, find_copies, find_padding
 from skbitonic._engine.sampling import Sample, take_sample
 from skbitonic._engine.scaling import CurvedScaling, Scaling
-from skbitonic._engine.spared import Spared, find_copies, find_padding
 from skbitonic._noise.blocks import frequencies
 from skbitonic._noise.correlation import Correlation
 from skbitonic._noise.curves import curve_unit, make_curve
@@ -22,7 +22,7 @@ from skbitonic._noise.least import least_deviations
 from skbitonic._noise.limits import Values
 from skbitonic._noise.measure import Noise, by_intensity, measure
 from skbitonic._noise.plausible import check_repeats, check_scale
-from skbitonic._noise.sigma import Told
+from skbitonic._noise.sigma import NoiseSpec
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
 from skbitonic._noise.study import NORMAL_PHOTONS
 
@@ -63,7 +63,7 @@ class NoiseModel:
     map: Array | None  # (1, *shape); it may be lazy, or a `Field`
     spectrum: Spectrum
     strength: float  # the typical deviation as a fraction of the image's range, at most 1
-    spared: Spared
+    exclusions: Exclusions
     extent: Doubles  # (channel, 2): the range apart from noise and outliers, in the image's units
     #: For each channel, how far a curve leaves the sums of the values to be restored
     scarce: tuple[float, ...] = ()
@@ -79,7 +79,7 @@ def check_range(data_range: float | None) -> float | None:
 
 def model_noise(
     image: Image,
-    told: Told,
+    spec: NoiseSpec,
     data_range: float | None = None,
     *,
     white: bool = True,
@@ -88,7 +88,7 @@ def model_noise(
     black_levels: Doubles | None = None,
     keep_mean: bool = False,
 ) -> NoiseModel | None:
-    """Check `data_range`, and measure what it and `told` leave open.
+    """Check `data_range`, and measure what it and `spec` leave open.
 
     With `white`, the scaling is linear and the spectrum flat, whatever the noise is like. The
     stages meet noise that is `factor` times as strong, which leaves its model as it is.
@@ -97,7 +97,7 @@ def model_noise(
     None means that there is nothing to remove: the image is empty, constant or free of noise.
     """
     data_range = check_range(data_range)
-    noise, noise_map = told.noise, told.map
+    noise, noise_map = spec.noise, spec.map
     if image.channels.size == 0 or factor < _FAINTEST:
         return None
     sample = take_sample(image)
@@ -115,12 +115,12 @@ def model_noise(
             float(np.median(sampled)) / unit,
         )
         noise_map = in_units(noise_map, unit)
-    elif told.plain and not white and not keep_mean:
+    elif spec.plain and not white and not keep_mean:
         noise, excess = _with_limits(noise, sample)
         factors *= excess
-    if told.noise is not None:
+    if spec.noise is not None:
         check_scale(sample, np.array([channel.sigma for channel in noise.channels]))
-    if told.plain and any(channel.sigma for channel in noise.channels):
+    if spec.plain and any(channel.sigma for channel in noise.channels):
         check_repeats(sample)
     if white:
         noise = Noise.white(channel.sigma for channel in noise.channels)
@@ -131,7 +131,7 @@ def model_noise(
     channels = np.flatnonzero(varying if sample.varying.any() and not noise.correlation else wanted)
     if len(channels) == 0:
         return None
-    noise, channels, copies = _without_copies(noise, channels, sample, told)
+    noise, channels, copies = _without_copies(noise, channels, sample, spec)
     noises = [_within_limits(noise.channels[c], sample.extent[c]) for c in channels]
     if black_levels is not None:
         noises = list(map(_down_to, noises, black_levels[channels]))
@@ -156,22 +156,22 @@ def model_noise(
     deviations = cast(Array, noise.position) if fits else noise_map
     extent = sample.extent[channels]
     ratio = 1 / factor
-    if told.plain and noise_map is None and strength > _FAINT and image.ndim > 1:
-        given = np.array([cast(Noise, told.noise).channels[c].sigma for c in channels])
+    if spec.plain and noise_map is None and strength > _FAINT and image.ndim > 1:
+        given = np.array([cast(Noise, spec.noise).channels[c].sigma for c in channels])
         ratio *= float((least_deviations(sample)[channels] / given).min())
     understated = 1 + (min(max(ratio, 1), _MOST_UNDERSTATED) - 1) * beyond_doubt(strength, _FAINT)
-    spared = Spared(limits, find_padding(sample, channels), copies)
+    exclusions = Exclusions(limits, find_padding(sample, channels), copies)
     return NoiseModel(
-        scaling, deviations, spectrum, strength, spared, extent, scarce, understated, unit
+        scaling, deviations, spectrum, strength, exclusions, extent, scarce, understated, unit
     )
 
 
 def _without_copies(
-    noise: Noise, channels: Indices, sample: Sample, told: Told
+    noise: Noise, channels: Indices, sample: Sample, spec: NoiseSpec
 ) -> tuple[Noise, Indices, tuple[tuple[int, int], ...]]:
     """A channel that repeats another brings nothing new, not even its noise."""
     copies = find_copies(sample, channels)
-    if told.plain and (given := told.noise) is not None:
+    if spec.plain and (given := spec.noise) is not None:
         copies = {a: b for a, b in copies.items() if given.channels[a] == given.channels[b]}
     if not copies:
         return noise, channels, ()

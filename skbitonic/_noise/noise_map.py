@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from skbitonic._core.image import check_image
 from skbitonic._core.types import Array, Doubles, Flags
 from skbitonic._core.workers import check_workers
+from skbitonic._engine.exclusions import find_padding, padding_of
 from skbitonic._engine.sampling import take_sample
-from skbitonic._engine.spared import find_padding, padding_of
 from skbitonic._noise.measure import measure
 
 __all__ = ["estimate_noise_map"]

@@ -19,14 +19,14 @@ Sigma: TypeAlias = ArrayLike | NoiseEstimate | None
 
 
 @dataclass(frozen=True)
-class Told:
+class NoiseSpec:
     """What the caller has said of the noise."""
 
     noise: Noise | None = None  # None if it is to be measured
     map: Array | None = None  # (1, *shape), which multiplies it
     plain: bool = False  # given as numbers, which say nothing of clipping
 
-    def times(self, factor: float) -> "Told":
+    def times(self, factor: float) -> "NoiseSpec":
         """The deviations alone, for an image that has been multiplied by `factor`."""
         if self.map is not None:
             return replace(self, map=self.map * np.float64(factor))
@@ -35,13 +35,13 @@ class Told:
         return replace(self, noise=Noise.white(factor * x.sigma for x in self.noise.channels))
 
 
-def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> Told:
+def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> NoiseSpec:
     """For the channels of `image`, or for so many `sites` if that is a mosaic."""
     count = sites or len(image.channels)
     if sigma is None:
-        return Told()
+        return NoiseSpec()
     if isinstance(sigma, NoiseEstimate):
-        return Told(_for_channels(sigma._noise, count))
+        return NoiseSpec(_for_channels(sigma._noise, count))
     lazy = image.lazy and is_lazy(sigma) and np.ndim(sigma) > 1
     values = check_array("sigma", sigma, lazy=lazy, unit=image.unit)
     if image.spare_axes and values.ndim > 1 and _long(values.shape) == _long(image.shape):
@@ -49,9 +49,9 @@ def check_sigma(sigma: Sigma, image: Image, sites: int | None = None) -> Told:
     fits = values.shape == image.shape and not image.lazy
     values = _checked(values, image.channels if fits else None, image.valid, 0)
     if values.ndim == 0 or (values.shape == (count,) and image.shape != (count,)):
-        return Told(Noise.white(np.broadcast_to(values, count).tolist()), plain=True)
+        return NoiseSpec(Noise.white(np.broadcast_to(values, count).tolist()), plain=True)
     if values.shape == image.shape:
-        return Told(Noise.white([1.0] * count), values[np.newaxis], plain=True)
+        return NoiseSpec(Noise.white([1.0] * count), values[np.newaxis], plain=True)
     raise ValueError(
         f"sigma must be one value, one for each of the {count} {'sites' if sites else 'channels'}, "
         f"or a map of shape {image.shape}, got shape {values.shape}"
@@ -62,18 +62,18 @@ def _long(shape: tuple[int, ...]) -> list[int]:
     return [length for length in shape if length != 1]
 
 
-def check_stack_sigma(sigma: Sigma, stack: Stack) -> list[Told]:
+def check_stack_sigma(sigma: Sigma, stack: Stack) -> list[NoiseSpec]:
     """For each channel along C. A map has the axes of `Stack.valid`."""
     stains, samples = stack.pixels.shape[:2]
     lazy = stack.whole.lazy and is_lazy(sigma) and np.ndim(sigma) > 1  # type: ignore[arg-type]
     if sigma is None:
-        return [Told()] * stains
+        return [NoiseSpec()] * stains
     if isinstance(sigma, NoiseEstimate):
         noise = sigma._noise
         if len(noise.channels) != stains * samples:
-            return [Told(_for_channels(noise, samples))] * stains
+            return [NoiseSpec(_for_channels(noise, samples))] * stains
         parts = np.arange(stains * samples).reshape(stains, samples).tolist()
-        return [Told(noise.of_channels(part)) for part in parts]
+        return [NoiseSpec(noise.of_channels(part)) for part in parts]
     values = check_array("sigma", sigma, lazy=lazy, unit=stack.whole.unit)
     if values.ndim < 2:
         check_deviations(values)
@@ -84,10 +84,12 @@ def check_stack_sigma(sigma: Sigma, stack: Stack) -> list[Told]:
                 f"map, got shape {values.shape}"
             )
         rows = values.reshape(shapes[len(values)]) if values.ndim else values
-        return [Told(Noise.white(x), plain=True) for x in np.broadcast_to(rows, (stains, samples))]
+        return [
+            NoiseSpec(Noise.white(x), plain=True) for x in np.broadcast_to(rows, (stains, samples))
+        ]
     maps = stack.layout.fitting("sigma", values, channels=False)
     maps = _checked(maps, None if stack.whole.lazy else stack.pixels, stack.valid, (0, 1))
-    return [Told(Noise.white([1.0] * samples), maps, plain=True)] * stains
+    return [NoiseSpec(Noise.white([1.0] * samples), maps, plain=True)] * stains
 
 
 def _checked(values: Any, pixels: Array | None, valid: Flags | None, channels: Any) -> Array:

@@ -12,7 +12,7 @@ from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Plan
 from skbitonic._noise.model import NoiseModel, in_units
 from skbitonic._noise.outliers import Repair
-from skbitonic._noise.sigma import Told
+from skbitonic._noise.sigma import NoiseSpec
 
 
 @dataclass(frozen=True)
@@ -50,4 +50,4 @@ class Job:
 
 
 #: Plans for an image, or for the series that it is typical of.
-Planner = Callable[[Image, Told, Output], Job]
+Planner = Callable[[Image, NoiseSpec, Output], Job]

@@ -17,7 +17,7 @@ from skbitonic._engine import lazy
 from skbitonic._engine.chunks import Input, in_chunks, map_blocks
 from skbitonic._engine.graphs import Lazy
 from skbitonic._engine.output import Output
-from skbitonic._noise.sigma import Told
+from skbitonic._noise.sigma import NoiseSpec
 from skbitonic._stack.driver import fill, plan_series
 from skbitonic._stack.job import Planner
 from skbitonic._stack.series import TIME_REACH, denoise_frames
@@ -28,7 +28,7 @@ _TASK_VALUES = 1 << 24
 
 
 def denoise_stack(
-    stack: Stack, tolds: list[Told], planner: Planner, output: Output, workers: int
+    stack: Stack, specs: list[NoiseSpec], planner: Planner, output: Output, workers: int
 ) -> Lazy:
     """The result, in the stack's own axis order and chunks."""
     pixels: Lazy = stack.pixels
@@ -39,15 +39,15 @@ def denoise_stack(
     if math.prod(lead[:-1]) > 1 and lead[-1] == 1 and _frame_values(stack) <= _TASK_VALUES:
         # Planning reads most of a small image, so for many of them it is left to the tasks.
         parts = []
-        for c, told in enumerate(tolds):
-            task = _Unrelated(stack.layout, replace(told, map=None), planner, output, workers)
-            parts.append(_in_tasks(stack, (c,), task, told))
+        for c, spec in enumerate(specs):
+            task = _Unrelated(stack.layout, replace(spec, map=None), planner, output, workers)
+            parts.append(_in_tasks(stack, (c,), task, spec))
         result = da.stack(parts)
     else:
         places = stack.places()
-        plans = plan_series(stack, places, tolds, planner, output)
+        plans = plan_series(stack, places, specs, planner, output)
         parts = [
-            _series(stack, x, plan, tolds[x[0]], workers)
+            _series(stack, x, plan, specs[x[0]], workers)
             for x, plan in zip(places, plans, strict=True)
         ]
         for length in reversed(lead[:-1]):
@@ -60,16 +60,16 @@ def _frame_values(stack: Stack) -> int:
     return stack.pixels.shape[1] * math.prod(stack.pixels.shape[-stack.layout.ndim :])
 
 
-def _series(stack: Stack, place: Shape, plan: SeriesPlan, told: Told, workers: int) -> Lazy:
+def _series(stack: Stack, place: Shape, plan: SeriesPlan, spec: NoiseSpec, workers: int) -> Lazy:
     """(S, T, *shape). A single frame is filtered chunk by chunk, however large it is."""
     if stack.layout.length("T") > 1:
-        return _in_tasks(stack, place, _Frames(plan, workers), told)
-    noise = pick(told.map, (*place, 0))
+        return _in_tasks(stack, place, _Frames(plan, workers), spec)
+    noise = pick(spec.map, (*place, 0))
     return plan.job.run(stack.frame(place, 0), noise, workers, Progress())[:, np.newaxis]
 
 
-def _in_tasks(stack: Stack, place: Shape, task: "_Frames | _Unrelated", told: Told) -> Lazy:
-    pixels, valid, maps = (pick(x, place) for x in (stack.pixels, stack.valid, told.map))
+def _in_tasks(stack: Stack, place: Shape, task: "_Frames | _Unrelated", spec: NoiseSpec) -> Lazy:
+    pixels, valid, maps = (pick(x, place) for x in (stack.pixels, stack.valid, spec.map))
     ndim, room = stack.layout.ndim, max(_TASK_VALUES // _frame_values(stack), 1)
     edges = [[0, length] for length in pixels.shape[-ndim:]]
     for sides in reversed(pixels.chunks[1:-ndim]):
@@ -106,7 +106,7 @@ class _Unrelated:
     """Some images of one channel along C, each planned for by itself."""
 
     layout: Layout
-    told: Told  # without its map
+    spec: NoiseSpec  # without its map
     planner: Planner
     output: Output
     workers: int
@@ -116,6 +116,6 @@ class _Unrelated:
         pixels = pixels[np.newaxis]
         valid, maps = (None if x is None else x[np.newaxis] for x in (valid, maps))
         stack = Stack(self.layout, Image(pixels, None), pixels, valid)
-        out, tolds = np.empty(pixels.shape, self.output.dtype), [replace(self.told, map=maps)]
-        fill(out, stack, tolds, self.planner, self.output, check_workers(self.workers), Progress())
+        out, specs = np.empty(pixels.shape, self.output.dtype), [replace(self.spec, map=maps)]
+        fill(out, stack, specs, self.planner, self.output, check_workers(self.workers), Progress())
         return out[0]

@@ -11,11 +11,11 @@ from skbitonic._core.image import Image, repeated
 from skbitonic._core.progress import Progress
 from skbitonic._core.types import Array, Flags
 from skbitonic._engine import steps
+from skbitonic._engine.exclusions import Exclusions
 from skbitonic._engine.levels import Run
 from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Plan
 from skbitonic._engine.scaling import Scaling
-from skbitonic._engine.spared import Spared
 from skbitonic._engine.tiles import map_tiles
 from skbitonic._refine.keep_light import KeepLight
 from skbitonic._stack import motion
@@ -61,7 +61,7 @@ def denoise_frames(
         assert job.plan is not None
         image, noise = prepared(time)[1], job.noise_plane(given(time)[1])
         values = job.plan.scaling.to_work(image.channels, image.valid, workers)
-        job.plan.spared.hide(values, image.channels, image.valid, job.plan.scaling.channels)
+        job.plan.exclusions.hide(values, image.channels, image.valid, job.plan.scaling.channels)
         return Frame(values, None if noise is None else steps.above_zero(noise))
 
     @recent
@@ -95,11 +95,11 @@ def _filter(
         Output(np.dtype(np.float32), 1, 0),
         plan.levels,
         plan.refinements[: len(plan.refinements) - len(last)],
-        Spared(),
+        Exclusions(),
     )
     levels = Run(inner, 0, len(inner.levels), own.ndim)
     filtered = levels.up(merged.values, None, merged.noise, None, workers, progress)
     outer = replace(plan, levels=(replace(plan.levels[0], second=None),), refinements=last)
-    reach = steps.reach_of(own.ndim, *last, extra=plan.spared.reach(own.ndim))
+    reach = steps.reach_of(own.ndim, *last, extra=plan.exclusions.reach(own.ndim))
     inputs = [own.channels, own.valid, noise, filtered, None]
     return map_tiles(partial(steps.finish, outer, workers=workers), inputs, reach)

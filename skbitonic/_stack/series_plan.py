@@ -6,11 +6,11 @@ import numpy as np
 
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles
+from skbitonic._engine.exclusions import find_copies, find_padding
 from skbitonic._engine.sampling import take_sample
 from skbitonic._engine.scaling import CurvedScaling
-from skbitonic._engine.spared import find_copies, find_padding
 from skbitonic._noise.least import plain_deviations
-from skbitonic._noise.sigma import Told
+from skbitonic._noise.sigma import NoiseSpec
 from skbitonic._stack.job import Job, Planner
 
 # Beyond the doubt of both readings. With that, a frame's noise differs by a fifth or so.
@@ -40,7 +40,7 @@ class SeriesPlan:
 
     job: Job
     planner: Planner
-    told: Told  # without its map
+    spec: NoiseSpec  # without its map
     traits: Traits | None
 
     def job_for(self, frame: Image, given: Array | None) -> Job:
@@ -53,10 +53,10 @@ class SeriesPlan:
             return Job(job.output)
         same = (own.varying, own.copies) == (usual.varying, usual.copies)
         if job.plan is None or not same or self._has_other_noise(own, usual):
-            return self.planner(frame, replace(self.told, map=given), job.output)
+            return self.planner(frame, replace(self.spec, map=given), job.output)
         padding = find_padding(take_sample(frame), job.plan.scaling.channels)
         return replace(
-            job, plan=replace(job.plan, spared=replace(job.plan.spared, padding=padding))
+            job, plan=replace(job.plan, exclusions=replace(job.plan.exclusions, padding=padding))
         )
 
     def _has_other_noise(self, own: Traits, usual: Traits) -> bool:
@@ -64,7 +64,7 @@ class SeriesPlan:
         assert self.job.plan is not None
         scaling = self.job.plan.scaling
         follows = isinstance(scaling, CurvedScaling) and all(x.slope for x in scaling.curves)
-        if self.told.noise is not None or follows:
+        if self.spec.noise is not None or follows:
             return False
         low, high = np.sort([own.deviations, usual.deviations], axis=0)
         return bool(np.any(high * own.trust * usual.trust > _OTHER_NOISE * low))

@@ -128,7 +128,7 @@ def denoise_structure_adaptive(
     noise = model_noise(checked, check_sigma(sigma, checked))
     if noise is None:
         return pipeline.unfiltered(checked, output)
-    plan = Plan(noise.scaling, output, (Level(step),), (), noise.spared)
+    plan = Plan(noise.scaling, output, (Level(step),), (), noise.exclusions)
     return pipeline.run(checked, plan, noise.map, workers)
 
 

@@ -14,12 +14,12 @@ from skbitonic._core.image import check_image
 from skbitonic._core.types import Array, Flags, Floats, Shape
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import pipeline
+from skbitonic._engine.exclusions import Exclusions, find_padding
 from skbitonic._engine.missing import spike_limits
 from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Level, Plan
 from skbitonic._engine.sampling import take_sample
 from skbitonic._engine.scaling import Scaling
-from skbitonic._engine.spared import Spared, find_padding
 from skbitonic._structure.smoothing import ALPHA, smooth_along, window_gaussian
 from skbitonic._structure.tensor import find_normals, normals_reach
 
@@ -103,8 +103,10 @@ def denoise_anisotropic(
     scaling = Scaling(channels, offsets, np.full(len(channels), unit))
     limits = spike_limits(scaling, extent, 50) if (extent[:, 0] < extent[:, 1]).all() else None
     step = _Smoothing(window_gaussian(radius, (1.0, 1.0)), alpha)
-    spared = Spared(limits, find_padding(sample, channels))
-    return pipeline.run(checked, Plan(scaling, output, (Level(step),), (), spared), None, workers)
+    exclusions = Exclusions(limits, find_padding(sample, channels))
+    return pipeline.run(
+        checked, Plan(scaling, output, (Level(step),), (), exclusions), None, workers
+    )
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,7 @@ def denoise_bitonic_varying(
         Level(passes[depth], halved, passes[depth + 1] if halved and refilter else None)
         for depth, (_, halved) in enumerate(halvings)
     )
-    plan = Plan(noise.scaling, output, planned, (), noise.spared)
+    plan = Plan(noise.scaling, output, planned, (), noise.exclusions)
     return pipeline.run(checked, plan, noise.map, workers)
 
 

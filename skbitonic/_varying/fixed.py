@@ -122,7 +122,7 @@ def denoise_bitonic_fixed(
     masks = MaskSet(_ball(radius, checked.ndim)[np.newaxis], np.array([percentile]))
     step = FixedPass(masks, Limits.first(noise.strength) if threshold else Limits())
     scaling = _SlicedScaling(*dataclasses.astuple(noise.scaling))
-    plan = Plan(scaling, output, (Level(step),), (), noise.spared)
+    plan = Plan(scaling, output, (Level(step),), (), noise.exclusions)
     return pipeline.run(checked, plan, noise.map, workers)
 
 

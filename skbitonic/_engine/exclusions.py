@@ -24,7 +24,7 @@ _AREA, _MOST = 0.02, 0.8
 
 
 @dataclass(frozen=True)
-class Spared:
+class Exclusions:
     """These pixels count as missing, and so stay as they are."""
 
     #: (plane, 2) in working units. Isolated pixels beyond these are spikes.
