@@ -253,7 +253,8 @@ def _filter(
         check_pilot(pilot, image),
         int(np.abs(weights.steps).max(initial=0)) + pilot_reach,
         image.float_dtype,
-        lambda block, guide: _weighted_mean(block, guide, order, weights, threads),
+        lambda block, guide, workers: _weighted_mean(block, guide, order, weights, workers),
+        threads,
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -233,5 +234,8 @@ def _apply(
         check_pilot(pilot, image),
         passes * int(np.abs(settings.steps).max(initial=0)) + settings.size // 2,
         image.float_dtype,
-        lambda block, guide: operator(NonLocalFunctions(block, guide, settings)),
+        lambda block, guide, n: operator(
+            NonLocalFunctions(block, guide, replace(settings, workers=n))
+        ),
+        settings.workers,
     )

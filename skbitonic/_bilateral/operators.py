@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -73,7 +74,8 @@ def apply(
         check_pilot(pilot, image),
         passes * settings.reach + 1,
         image.channels.dtype.newbyteorder("=") if exact else image.float_dtype,
-        lambda block, guide: operator(elements_of(block, guide, settings)),
+        lambda block, guide, n: operator(elements_of(block, guide, replace(settings, workers=n))),
+        settings.workers,
     )
 
 

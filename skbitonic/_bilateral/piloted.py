@@ -122,17 +122,20 @@ def filter_channels(
     pilot: Array | None,
     depth: int,
     dtype: DTypeLike,
-    run: Callable[[Array, Array | None], Array],
+    run: Callable[[Array, Array | None, int], Array],
+    workers: int,
 ) -> Array:
-    """Apply `run(block, pilot block)`, which reaches `depth` pixels, to each tile of a channel."""
+    """Apply `run(block, pilot block, workers)`, which reaches `depth`, to each channel's tiles."""
 
-    def stage(blocks: Array, guides: Array | None) -> Array:
+    def stage(blocks: Array, guides: Array | None, workers: int, _: object) -> Array:
         out = dataclasses.replace(image, channels=blocks).new_output(dtype)
         for channel, block in enumerate(blocks if out.size else ()):
-            out[channel] = run(block, None if guides is None else guides[channel])
+            out[channel] = run(block, None if guides is None else guides[channel], workers)
         return out
 
     # A deep halo is cheaper around a larger tile.
     pixels = max(TILE_PIXELS, min((16 * depth) ** image.ndim, 16 * TILE_PIXELS))
     values = pixels * len(image.channels)
-    return image.to_caller(map_tiles(stage, [image.channels, pilot], depth, align=1, values=values))
+    return image.to_caller(
+        map_tiles(stage, [image.channels, pilot], depth, workers, align=1, values=values)
+    )

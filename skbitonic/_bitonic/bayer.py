@@ -29,7 +29,7 @@ from skbitonic._noise.mosaic import (
 )
 from skbitonic._noise.sigma import NoiseSpec, Sigma, check_sigma, check_stack_sigma, check_strength
 from skbitonic._refine.constants import FITTED
-from skbitonic._stack.driver import fill
+from skbitonic._stack.driver import StackFilter
 
 __all__ = ["denoise_bayer"]
 
@@ -150,7 +150,7 @@ def denoise_bayer(
     whole = check_image(mosaic, channel_axis, ndim=None, missing=True, mask=mask, name="mosaic")
     planes, spec = split_mosaic(whole, "mosaic"), _for_cells(check_sigma(sigma, whole, sites=4))
     with reporting(progress) as report:
-        job = planner(planes, spec, Output.of(planes, preserve_range))
+        job = planner(planes, spec, Output.of(planes, preserve_range), threads)
         return join_sites(job.run(planes, spec.map, threads, report), whole.shape)
 
 
@@ -168,7 +168,7 @@ def _denoise_stack(
     planes, result = (
         np.empty(shape, output.dtype) for shape in (sites.pixels.shape, stack.layout.lengths)
     )
-    fill(planes, sites, specs, planner, output, workers, progress)
+    StackFilter(specs, planner, output).fill(planes, sites, workers, progress)
     target = stack.layout.inwards(result)[:, 0]
     join_sites(planes.swapaxes(0, 1), target.shape, target)
     return result

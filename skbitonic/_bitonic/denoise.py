@@ -18,7 +18,7 @@ from skbitonic._core.workers import check_workers
 from skbitonic._engine.output import Output
 from skbitonic._noise.model import check_range
 from skbitonic._noise.sigma import Sigma, check_sigma, check_stack_sigma, check_strength
-from skbitonic._stack.driver import denoise_stack
+from skbitonic._stack.driver import StackFilter
 
 __all__ = ["denoise_bitonic"]
 
@@ -166,9 +166,15 @@ def denoise_bitonic(
         sizes = stack.layout.spatial(check_spacing(spacing, 2 + ("Z" in stack.layout.letters)))
         settings = check_settings(len(sizes), radius, levels, percentile, refine, sizes, outliers)
         specs, threads = check_stack_sigma(sigma, stack), check_workers(workers, stack.whole.lazy)
-        planner, output = BitonicPlanner(settings, *choices), Output.of(stack.whole, preserve_range)
+        output = Output.of(stack.whole, preserve_range)
+        call = StackFilter(specs, BitonicPlanner(settings, *choices), output)
         with reporting(progress) as report:
-            return denoise_stack(stack, specs, planner, output, threads, report)
+            if not stack.whole.lazy:
+                return call(stack, threads, report)
+            from skbitonic._stack.lazy import denoise_stack
+
+            report.refuse_for_dask()
+            return denoise_stack(stack, call, threads)
 
     checked = check_image(
         image, channel_axis, ndim=(2, 3), missing=True, mask=mask, lazy=True, stacks=True
@@ -176,7 +182,8 @@ def denoise_bitonic(
     settings = check_settings(checked.ndim, radius, levels, percentile, refine, spacing, outliers)
     spec, threads = check_sigma(sigma, checked), check_workers(workers, checked.lazy)
     with reporting(progress) as report:
-        job = BitonicPlanner(settings, *choices)(checked, spec, Output.of(checked, preserve_range))
+        output = Output.of(checked, preserve_range)
+        job = BitonicPlanner(settings, *choices)(checked, spec, output, threads)
         result = job.run(checked, spec.map, threads, report)
     spare = range(result.ndim + len(checked.spare_axes))
     index = tuple(None if axis in checked.spare_axes else slice(None) for axis in spare)

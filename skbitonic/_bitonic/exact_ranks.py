@@ -8,7 +8,7 @@ import numpy as np
 from skbitonic._bitonic.masks import AdaptiveMasks
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Array, Floats
-from skbitonic._engine.tiles import map_tiles
+from skbitonic._engine.tiles import cut, even_edges, whole
 from skbitonic._rank.ordinals import ordinals
 
 # A block of this side cannot hold more distinct values than there are 16-bit codes.
@@ -43,7 +43,11 @@ def rank_exactly(
     if values.dtype.itemsize <= 2 and values.dtype.kind != "f":
         return stage(*inputs)
     reach = len(from_tops) * max(masks.radii)
-    return map_tiles(stage, inputs, reach, align=1, side=_BLOCK_SIDE - 2 * reach)
+    edges = even_edges(whole(values.shape[1:]), (_BLOCK_SIDE - 2 * reach,) * 2)
+    out = np.empty_like(values)
+    for tile, block, inner in cut(edges, (reach, reach)):
+        out[:, *tile] = stage(*(x[:, *block] for x in inputs))[:, *inner]
+    return out
 
 
 def _encode(channel: Array, codes: Array) -> Array:

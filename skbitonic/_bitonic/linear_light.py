@@ -13,7 +13,7 @@ _TOE, _TOE_SLOPE, _OFFSET, _GAMMA = 0.04045, 12.92, 0.055, 2.4
 _WHITE_SLOPE = np.float32(_GAMMA / (1 + _OFFSET))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LinearLight:
     """sRGB value = zero + working value * step, channel by channel, with white at 1.
 

@@ -174,8 +174,15 @@ def rank_adaptively(
     radius = radius or automatic_radius(noise.strength, 2, single_level=True)
     rule, channels = first_rule(noise.strength, radius, (1.0, 1.0)), noise.scaling.channels
 
-    def stage(pixels: Array, guides: Array, valid: Flags | None, noise_map: Array | None) -> Array:
-        grid = Grid(pixels.shape[1:], rule.margin, threads)
+    def stage(
+        pixels: Array,
+        guides: Array,
+        valid: Flags | None,
+        noise_map: Array | None,
+        workers: int,
+        _: object,
+    ) -> Array:
+        grid = Grid(pixels.shape[1:], rule.margin, workers)
         planes = steps.read(grid, guides, valid, noise.scaling, noise.exclusions)
         planes, missing = fill(grid, planes)
         absent = None if missing is None else np.any(missing, axis=0)
@@ -194,7 +201,9 @@ def rank_adaptively(
     reach = (
         noise.exclusions.reach(2) + fill_reach(2) + rule.reach[0] + (len(from_tops) - 1) * radius
     )
-    return map_tiles(stage, (image.channels, guide.channels, image.valid, noise.map), reach)
+    return map_tiles(
+        stage, (image.channels, guide.channels, image.valid, noise.map), reach, threads
+    )
 
 
 def _near_overflow(values: Array) -> bool:

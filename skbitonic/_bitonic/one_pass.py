@@ -44,7 +44,7 @@ class BitonicPass:
         self, grid: Grid, image: Floats, noise: Floats | None, absent: Flags | None
     ) -> Floats:
         rule = self.rule
-        if self.light is not None:  # NumPy works on whole planes, which must then be filled
+        if self.light and grid.wanted:  # NumPy works on whole planes, which must then be filled
             grid = Grid(grid.shape, grid.margin, grid.workers)
         if self.rough_border:
             noise = _raised_at_border(grid, noise, rule.margin)
@@ -66,7 +66,7 @@ def _raised_at_border(grid: Grid, noise: Floats | None, radii: Shape) -> Floats:
     """The noise's plane, doubled in the outer rows and columns and falling back within `_ROUGH`."""
     down, along = map(_ramps, grid.shape[-2:], radii[-2:])
     raised = down[:, np.newaxis] * along
-    return grid.load(raised[np.newaxis] if noise is None else raised * grid.view(noise))
+    return grid.copy(raised[np.newaxis] if noise is None else raised * grid.view(noise))
 
 
 @functools.lru_cache(maxsize=32)

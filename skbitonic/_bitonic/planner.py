@@ -29,7 +29,7 @@ class BitonicPlanner:
     mosaic: bool = False
     black_levels: Doubles | None = None
 
-    def __call__(self, image: Image, spec: NoiseSpec, output: Output) -> Job:
+    def __call__(self, image: Image, spec: NoiseSpec, output: Output, workers: int) -> Job:
         repair = None
         if self.settings.remove_outliers and image.channels.size:
             image = for_measuring(image)

@@ -1,6 +1,8 @@
 """The `axes` argument: a stack of images, with a letter for each of its axes."""
 
+import functools
 import itertools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +32,7 @@ class Layout:
         depth = "Z" if self.length("Z") != 1 else ""
         return "CS" + "N" * self.letters.count("N") + "T" + depth + "YX"
 
-    @property
+    @functools.cached_property
     def ndim(self) -> int:
         """The number of spatial axes."""
         return 2 + self._inner.count("Z")
@@ -85,6 +87,16 @@ class Stack:
     whole: Image  # in the caller's order, with no channel axis
     pixels: Array  # (C, S, *N, T, *shape)
     valid: Flags | None  # like `pixels`, or of length 1 on any axis before the spatial ones
+
+    @property
+    def times(self) -> int:
+        """The number of frames in each series."""
+        return self.pixels.shape[-self.layout.ndim - 1]
+
+    @property
+    def frame_values(self) -> int:
+        """The number of values in each frame."""
+        return self.pixels.shape[1] * math.prod(self.pixels.shape[-self.layout.ndim :])
 
     def places(self) -> list[Shape]:
         """The index (C, *N) of each series. No two have anything to do with each other."""

@@ -9,6 +9,7 @@ import copy
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -16,7 +17,7 @@ from numpy.typing import DTypeLike
 from skbitonic._core.borders import fill_borders
 from skbitonic._core.types import Array, Indices, Region, Shape
 from skbitonic._core.workers import affordable, workers_worth
-from skbitonic._simd.openmp import machine
+from skbitonic._simd import machine
 
 # Kernels write whole vectors, so up to this many values less one spill past the end of a row.
 ROW_MULTIPLE = 32
@@ -33,35 +34,43 @@ _ROWS_PER_CALL, _LONGEST_ROW = 16, 1 << 14
 _LARGEST_KEPT = 4096
 
 
-@functools.lru_cache(maxsize=32)
-def _lay_out(shape: Shape, margin: Shape) -> tuple[Shape, Indices, Indices, Region]:
+@functools.lru_cache(maxsize=64)
+def _lay_out(shape: Shape, margin: Shape, batch: Shape) -> tuple[Shape, Indices, Indices, Any]:
     lengths = (*shape[:-1], -(-shape[-1] // ROW_MULTIPLE) * ROW_MULTIPLE)
     *leading, last = (n + 2 * m for n, m in zip(lengths, margin, strict=True))
     padded = (*leading, last + -last % _FLOATS_PER_CACHE_LINE)
     strides = np.array([math.prod(padded[axis + 1 :]) for axis in range(len(shape))], np.intp)
     inside = tuple(slice(m, m + n) for n, m in zip(shape, margin, strict=True))
-    rows = np.array([margin[-1]], np.intp)
+    rows = np.arange(math.prod(batch), dtype=np.intp) * math.prod(padded) + margin[-1]
     for part, stride in zip(inside[:-1], strides, strict=False):
         rows = np.add.outer(rows, np.arange(part.start, part.stop) * stride).ravel()
-    return padded, strides, rows, (slice(None), *inside)
+    return padded, strides, rows, (..., *inside)
 
 
 class Grid:
-    """Planes for one block of an image, and the threads that work on them."""
+    """Planes for one block of an image, and the threads that work on them.
+
+    With a `batch`, each plane holds so many images of that shape, one after the other and each with
+    its own margins. Kernels then meet more rows, and no other difference.
+    """
 
     def __init__(
-        self, shape: Shape, margin: int | Sequence[int], workers: int, wanted: Region | None = None
+        self,
+        shape: Shape,
+        margin: int | Sequence[int],
+        workers: int,
+        wanted: Region | None = None,
+        batch: Shape = (),
     ) -> None:
-        self.shape = shape
+        self.shape, self.batch = shape, batch
         self.margin = (margin,) * len(shape) if isinstance(margin, int) else tuple(margin)
         self.workers = workers
         self.width = shape[-1]
         #: The only part in which results must be right; None is all of it.
         self.wanted = wanted
         #: `rows` holds the position of the first pixel of each row.
-        self.padded, self.strides, self.rows, self._inside = _lay_out(shape, self.margin)
-        self._corner = (0, *(-length for length in self.margin))
-        self.size = math.prod(self.padded)
+        self.padded, self.strides, self.rows, self._inside = _lay_out(shape, self.margin, batch)
+        self.size = math.prod(batch + self.padded)
 
     def near(self, *reaches: Shape) -> "Grid":
         """The same planes, but kernels fill only the rows within `reaches` of the wanted ones."""
@@ -83,16 +92,20 @@ class Grid:
         return machine.empty((count, self.size), np.dtype(dtype), self.margin[-1])
 
     def view(self, planes: Array) -> Array:
-        """The pixels of `planes`, shaped (plane, *shape)."""
-        return planes.reshape(len(planes), *self.padded)[self._inside]
+        """The pixels of `planes`, shaped (plane, *batch, *shape)."""
+        return planes.reshape(len(planes), *self.batch, *self.padded)[self._inside]
+
+    def copy(self, block: Array, dtype: DTypeLike = np.float32) -> Array:
+        """Planes that hold a `block`, shaped like their `view`, and anything in their margins."""
+        planes = self.empty(len(block), dtype)
+        self.view(planes)[...] = block
+        return planes
 
     def load(
         self, block: Array, outside: float | None = None, dtype: DTypeLike = np.float32
     ) -> Array:
-        """Planes that hold `block`, shaped (plane, *shape), with margins as in `extend`."""
-        planes = self.empty(len(block), dtype)
-        self.view(planes)[...] = block
-        return self.extend(planes, outside)
+        """A `copy`, with margins as in `extend`."""
+        return self.extend(self.copy(block, dtype), outside)
 
     def extend(self, planes: Array, outside: float | None = None) -> Array:
         """Fill the margins in place: with `outside`, or for None with the nearest pixel."""
@@ -110,7 +123,8 @@ class Grid:
 
     def _fill_margins(self, planes: Array, mode: str, outside: float) -> Array:
         block = planes.reshape(-1, *self.padded)
-        fill_borders(block[self._inside], self._corner, block, (mode,) * block.ndim, outside)
+        corner = (0, *(-length for length in self.margin))
+        fill_borders(block[self._inside], corner, block, (mode,) * block.ndim, outside)
         return planes
 
     def offsets(self, steps: Indices) -> Indices:

@@ -31,9 +31,14 @@ class Progress:
 
     def split(self, *costs: float) -> list["Progress"]:
         """Consecutive spans of this one, in proportion to `costs`."""
+        if self.callback is None:
+            return [self] * len(costs)
         sums = [0, *itertools.accumulate(costs)]
         ends = [self._at(part / (sums[-1] or 1)) for part in sums]
         return [Progress(self.callback, ends[i], ends[i + 1]) for i in range(len(costs))]
+
+
+SILENT = Progress()
 
 
 @contextlib.contextmanager
@@ -44,7 +49,7 @@ def reporting(progress: bool | Callable[[float], object]) -> Iterator[Progress]:
     elif progress not in (True, False):
         raise TypeError(f"progress must be True, False or a callable, got {progress!r}")
     elif not progress:
-        yield Progress()
+        yield SILENT
     else:
         try:
             from tqdm.auto import tqdm

@@ -8,12 +8,15 @@ from pathlib import Path
 
 from skbitonic import _simd
 from skbitonic._core.arguments import check_integer
+from skbitonic._core.types import Array
 from skbitonic._simd import openmp
 
 MAX_WORKERS = 1024
 
 # Python sees Ctrl-C only between kernel calls. The costs that are held against this are estimates.
 _NANOSECONDS_PER_CALL = 100e6
+
+_NANOSECONDS_PER_VALUE = 0.5
 
 # Enough work to outweigh the start of a parallel loop
 _NANOSECONDS_PER_TEAM = 50e3
@@ -83,6 +86,11 @@ def workers_worth(nanoseconds: float, workers: int) -> int:
     """
     worth = nanoseconds > _NANOSECONDS_PER_TEAM + workers * _NANOSECONDS_PER_WORKER
     return workers if worth and _simd.OPENMP else 1
+
+
+def workers_for_values(values: Array, workers: int) -> int:
+    """The same for a kernel that does little with each of the `values`."""
+    return workers_worth(values.size * _NANOSECONDS_PER_VALUE, workers)
 
 
 def affordable(nanoseconds: float) -> int:

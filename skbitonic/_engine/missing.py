@@ -4,7 +4,7 @@ import numpy as np
 
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._core.types import Doubles, Flags, Floats
-from skbitonic._core.workers import workers_worth
+from skbitonic._core.workers import workers_for_values
 from skbitonic._engine import kernels
 from skbitonic._engine.pyramid import as_volumes
 from skbitonic._engine.scaling import Scaling
@@ -14,8 +14,6 @@ SPIKE_REACH = 2
 
 # Here float32 steps by a quarter of a deviation. Transforms would spread coarser rounding around.
 _RESOLVED = 2.0**21
-
-_NANOSECONDS_PER_VALUE = 0.5
 
 
 def fill_reach(ndim: int) -> int:
@@ -27,8 +25,7 @@ def all_within(block: Floats, workers: int, low: float = -np.inf, high: float = 
     """Whether a block (plane, *shape) has no NaN, and no value beyond the limits."""
     if block.ndim > 4:
         return all(all_within(part, workers, low, high) for part in block)
-    workers = workers_worth(block.size * _NANOSECONDS_PER_VALUE, workers)
-    return kernels.all_within(as_volumes(block), low, high, workers)
+    return kernels.all_within(as_volumes(block), low, high, workers_for_values(block, workers))
 
 
 def fill(grid: Grid, planes: Floats, depths: float = 0.0) -> tuple[Floats, Flags | None]:

@@ -1,12 +1,11 @@
 """Run a plan over an image, in memory or lazily. dask is imported only for a dask array."""
 
 from collections.abc import Callable
-from functools import partial
 
 from skbitonic._core.image import Image
-from skbitonic._core.progress import Progress
+from skbitonic._core.progress import SILENT, Progress
 from skbitonic._core.types import Array, Shape
-from skbitonic._engine.levels import Run
+from skbitonic._engine.levels import TiledLevel, walk
 from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Plan
 from skbitonic._engine.scaling import float_dtype
@@ -30,7 +29,7 @@ def change(
         from skbitonic._engine import lazy
 
         return lazy.change(image, stage, reach, float_dtype(image.channels), noise, workers)
-    return map_tiles(partial(stage, workers=workers), [image.channels, image.valid, noise], reach)
+    return map_tiles(stage, [image.channels, image.valid, noise], reach, workers)
 
 
 def run(
@@ -38,17 +37,16 @@ def run(
     plan: Plan,
     noise: Array | None,
     workers: int,
-    progress: Progress | None = None,
+    progress: Progress = SILENT,
 ) -> Array:
     """The denoised image, in the caller's axis order.
 
     `noise` is the deviation in working units, shaped (1, *shape), or None for 1 everywhere.
     """
-    progress = progress or Progress()
     if image.lazy:
         from skbitonic._engine import lazy
 
         progress.refuse_for_dask()
         return image.to_caller(lazy.run(image, plan, noise, workers))
-    levels = Run(plan, 0, len(plan.levels), image.ndim)
-    return image.to_caller(levels.up(image.channels, image.valid, noise, None, workers, progress))
+    inputs = image.channels, image.valid, noise
+    return image.to_caller(walk(TiledLevel.all_of(plan), inputs, workers, progress))

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
+
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Array, Flags, Floats, Shape
 from skbitonic._engine.exclusions import Exclusions
 from skbitonic._engine.output import Output
-from skbitonic._engine.scaling import Scaling
+from skbitonic._engine.scaling import Scaling, Unscaled
 
 
 class Local(Protocol):
@@ -68,3 +70,16 @@ class Plan:
     exclusions: Exclusions = field(default_factory=Exclusions)
     #: Changes a block of the result in place, given where it was filtered and the noise map.
     unbias: Callable[[Array, Floats, Array | None], None] | None = None
+
+    @classmethod
+    def for_working_values(
+        cls, count: int, levels: tuple[Level, ...], refinements: tuple[Refinement, ...]
+    ) -> "Plan":
+        """With so many channels of those as its input, and as its result."""
+        scaling = Unscaled(np.arange(count), np.zeros(count), np.ones(count))
+        return cls(scaling, Output(np.dtype(np.float32), 1, 0), levels, refinements)
+
+    @property
+    def ndim(self) -> int:
+        """The number of spatial axes."""
+        return len(self.levels[0].first.margin)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from skbitonic._core.types import Array, Floats, Shape
+from skbitonic._core.workers import workers_for_values
 from skbitonic._engine import kernels
+from skbitonic._simd import machine
 
 #: How far restriction and prolongation reach, in pixels of the finer level.
 REACH = 4
@@ -17,7 +17,7 @@ _STRIP = 8
 
 def coarser_shape(shape: Shape, halved: Sequence[bool] | None = None) -> Shape:
     """The shape one level down, where the axes in `halved` (by default, all) are halved."""
-    halved = (True,) * len(shape) if halved is None else halved
+    halved = (True,) * len(shape) if halved is None else (False, *halved)[-len(shape) :]
     return tuple((n + 1) // 2 if half else n for n, half in zip(shape, halved, strict=True))
 
 
@@ -48,16 +48,17 @@ def halvings(
 
 def restrict(fine: Floats, workers: int, halved: Sequence[bool] | None = None) -> Floats:
     """The next level down: [-1 0 9 16 9 0 -1] / 32 along each axis, at the even samples."""
-    coarse = np.empty((len(fine), *coarser_shape(fine.shape[1:], halved)), np.float32)
-    kernels.resample(as_volumes(fine), None, as_volumes(coarse), workers)
+    coarse = machine.empty((len(fine), *coarser_shape(fine.shape[1:], halved)), fine.dtype)
+    kernels.resample(as_volumes(fine), None, as_volumes(coarse), workers_for_values(fine, workers))
     return coarse
 
 
 def add_prolonged(coarse: Floats, fine: Floats, workers: int, out: Floats | None = None) -> None:
     """Add to `fine`, the next level up, the interpolated `coarse`: in `out`, or else in place."""
-    kernels.resample(*map(as_volumes, (coarse, fine, fine if out is None else out)), workers)
+    blocks = coarse, fine, fine if out is None else out
+    kernels.resample(*map(as_volumes, blocks), workers_for_values(fine, workers))
 
 
 def as_volumes(array: Array) -> Array:
     """A view of (plane, *shape) with three spatial axes."""
-    return array[(slice(None), *(np.newaxis,) * (4 - array.ndim))]
+    return array[:, *(None,) * (4 - array.ndim)]

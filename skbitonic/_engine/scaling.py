@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices
+from skbitonic._core.workers import workers_for_values
 from skbitonic._engine import kernels
 from skbitonic._engine.output import Output
 from skbitonic._engine.pyramid import as_volumes
+from skbitonic._simd import machine
 
 KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
 
@@ -31,8 +33,8 @@ class Scaling:
     ) -> Floats:
         """Working values of a block (channel, *shape) of the image; NaN for missing pixels."""
         if out is None:
-            out = np.empty((len(self.channels), *block.shape[1:]), np.float32)
-        pixels = as_volumes(readable(block))
+            out = machine.empty((len(self.channels), *block.shape[1:]), np.dtype(np.float32))
+        pixels, workers = as_volumes(readable(block)), workers_for_values(out, workers)
         kernels.to_work(pixels, self.channels, self.offsets, self.units, as_volumes(out), workers)
         if valid is not None:
             np.copyto(out, np.nan, where=~valid[self.channels])
@@ -51,9 +53,21 @@ class Scaling:
             as_volumes(values),
             output.scale,
             as_volumes(out),
-            workers,
+            workers_for_values(out, workers),
         )
         return out
+
+
+class Unscaled(Scaling):
+    """For pixels that are working values already. They may be a batch."""
+
+    def to_work(
+        self, block: Array, valid: Flags | None, workers: int, out: Floats | None = None
+    ) -> Floats:
+        return np.positive(block, out=out)
+
+    def from_work(self, block: Array, values: Floats, output: Output, workers: int) -> Array:
+        return values
 
 
 @dataclass(frozen=True)
@@ -138,13 +152,13 @@ class CurvedScaling(Scaling):
     ) -> Floats:
         out = super().to_work(block, valid, workers, out)
         for curve, values in zip(self.curves, as_volumes(out), strict=True):
-            curve.apply(values, workers)
+            curve.apply(values, workers_for_values(values, workers))
         return out
 
     def from_work(self, block: Array, values: Floats, output: Output, workers: int) -> Array:
         """As for `Scaling`, but `values` is overwritten."""
         for curve, plane in zip(self.curves, as_volumes(values), strict=True):
-            curve.undo(plane, workers)
+            curve.undo(plane, workers_for_values(plane, workers))
         out = super().from_work(block, values, output, workers)
         for curve, channel, plane in zip(self.curves, self.channels, values, strict=True):
             if np.isfinite(curve.limits).any():

@@ -1,10 +1,12 @@
 """What happens to one block of the image at each point of a plan.
 
-Blocks are (channel, *shape). Between these functions, working values are NaN at missing pixels. A
-function that is told the `wanted` part of its block may leave anything in the rest.
+Blocks are (channel, *shape), or (channel, image, *shape) for a batch, which is never tiled.
+Between these functions, working values are NaN at missing pixels. A function that is told the
+`wanted` part of its block may leave anything in the rest.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from skbitonic._core.types import Array, Flags, Floats, Region, Shape
 from skbitonic._engine import pyramid
 from skbitonic._engine.exclusions import Exclusions
 from skbitonic._engine.missing import all_within, fill, fill_reach
-from skbitonic._engine.plan import Level, Local, Plan, Step
+from skbitonic._engine.plan import Local, Plan, Step
 from skbitonic._engine.scaling import Scaling
 
 # Blocks for `finish` start at multiples of this, so that refinements lay their blocks alike.
@@ -32,62 +34,62 @@ def descent_reach(ndim: int) -> int:
     return fill_reach(ndim) + pyramid.REACH
 
 
-def begin(
+def first_pass(
     plan: Plan,
-    pixels: Array,
+    depth: int,
+    values: Array,
     valid: Flags | None,
     noise: Array | None,
     workers: int,
     wanted: Region | None = None,
 ) -> Floats:
-    """The first pass over the image itself."""
-    step = plan.levels[0].first
-    grid = _grid_for(pixels, [step], workers, wanted)
-    planes = read(grid, pixels, valid, plan.scaling, plan.exclusions)
+    """Over the caller's pixels at depth 0, and over working values below that."""
+    step = plan.levels[depth].first
+    grid = _grid_for(values, plan.ndim, [step], workers, wanted)
+    planes = (
+        grid.copy(values) if depth else read(grid, values, valid, plan.scaling, plan.exclusions)
+    )
     return grid.view(_apply(step, grid, planes, load_noise(grid, noise)))
 
 
 def coarser_noise(noise: Array | None, shrink: Shape) -> Array | None:
     """The noise map for a level that is `shrink` times smaller."""
-    if noise is None:
-        return None
-    return noise[(slice(None), *(slice(None, None, factor) for factor in shrink))]
+    index: Any = ..., *(slice(None, None, factor) for factor in shrink)
+    return None if noise is None else noise[index]
 
 
-def filter_coarse(
-    step: Step, values: Floats, noise: Array | None, workers: int, wanted: Region | None = None
-) -> Floats:
-    """The first pass over a coarser level."""
-    grid = _grid_for(values, [step], workers, wanted)
-    return grid.view(_apply(step, grid, grid.load(values), load_noise(grid, noise)))
-
-
-def descend(halved: tuple[bool, ...], filtered: Floats, workers: int) -> Floats:
+def descend(halved: tuple[bool, ...], filtered: Floats, workers: int, _: Region | None) -> Floats:
     """The input of the next level. Holes shrink by a few pixels with each."""
     if not all_within(filtered, workers):
-        grid = Grid(filtered.shape[1:], 1, workers)
-        filtered = grid.view(fill(grid, grid.load(filtered), depths=np.nan)[0])
+        grid = _grid_for(filtered, len(halved), [], workers)
+        filtered = grid.view(fill(grid, grid.copy(filtered), depths=np.nan)[0])
     return pyramid.restrict(filtered, workers, halved)
 
 
 def ascend(
-    level: Level,
+    plan: Plan,
+    depth: int,
     values: Floats,
+    valid: None,
+    noise: Array | None,
     filtered: Floats | None,
     correction: Floats | None,
-    noise: Array | None,
     workers: int,
+    _: Region | None,
 ) -> Floats:
     """All that a coarser level and those below it add to its input `values`; 0 where missing.
 
     Without `filtered`, the level's first pass is done here.
     """
     if filtered is None:
-        filtered = filter_coarse(level.first, values, noise, workers)
-    grid = _grid_for(values, [level.second], workers)
-    merged = _merge(level.second, grid, filtered, correction, load_noise(grid, noise))
-    change = grid.view(merged) - values
-    change[np.isnan(change)] = 0
+        filtered = first_pass(plan, depth, values, valid, noise, workers)
+    second = plan.levels[depth].second
+    grid = _grid_for(values, plan.ndim, [second], workers)
+    plane = None if second is None else load_noise(grid, noise)
+    change = grid.view(_merge(second, grid, filtered, correction, plane))
+    change -= values
+    if not all_within(change, workers):
+        change[np.isnan(change)] = 0
     return change
 
 
@@ -104,7 +106,7 @@ def finish(
     """The result: the second pass and the refinements. Without `filtered`, the first pass too."""
     top = plan.levels[0]
     work = [top.first if filtered is None else None, top.second, *plan.refinements]
-    grid = _grid_for(pixels, work, workers)
+    grid = _grid_for(pixels, plan.ndim, work, workers)
     noise_plane = load_noise(grid, noise)
     noisy = None
     if filtered is None or plan.refinements:
@@ -125,20 +127,37 @@ def finish(
             np.copyto(grid.view(noisy), grid.view(draft), where=missing)
         result = _restore(grid, refinement(grid, noisy, draft, noise_plane), missing)
         del draft
+    return write(plan, pixels, valid, noise, grid.view(result), workers)
+
+
+def write(
+    plan: Plan,
+    pixels: Array,
+    valid: Flags | None,
+    noise: Array | None,
+    values: Floats,
+    workers: int,
+) -> Array:
+    """The result for some pixels, from their filtered working `values`, which may be changed."""
     if noise is not None:
-        np.copyto(grid.view(result), np.nan, where=np.equal(noise, 0))
-    out = plan.scaling.from_work(pixels, grid.view(result), plan.output, workers)
+        np.copyto(values, np.nan, where=np.equal(noise, 0))
+    out = plan.scaling.from_work(pixels, values, plan.output, workers)
     if plan.unbias is not None:
-        plan.unbias(out, grid.view(result), noise)
+        plan.unbias(out, values, noise)
     plan.exclusions.repeat(out, pixels, valid, plan.scaling.channels)
     return plan.output.clip(out)
 
 
 def _grid_for(
-    block: Array, work: Iterable[Local | None], workers: int, wanted: Region | None = None
+    block: Array,
+    ndim: int,
+    work: Iterable[Local | None],
+    workers: int,
+    wanted: Region | None = None,
 ) -> Grid:
-    margins = [(1,) * (block.ndim - 1), *(part.margin for part in work if part is not None)]
-    return Grid(block.shape[1:], tuple(map(max, zip(*margins, strict=True))), workers, wanted)
+    margins = [part.margin for part in work if part is not None]
+    margin = tuple(map(max, (1,) * ndim, *margins)) if margins else 1
+    return Grid(block.shape[-ndim:], margin, workers, wanted, block.shape[1:-ndim])
 
 
 def read(
@@ -164,10 +183,10 @@ def above_zero(noise: Array) -> Floats:
 def _merge(
     step: Step | None, grid: Grid, filtered: Floats, correction: Floats | None, noise: Floats | None
 ) -> Floats:
-    planes = grid.empty(len(filtered))
     if correction is None:
-        grid.view(planes)[...] = filtered
+        planes = grid.copy(filtered)
     else:
+        planes = grid.empty(len(filtered))
         pyramid.add_prolonged(correction, filtered, grid.workers, grid.view(planes))
     return planes if step is None else _apply(step, grid, planes, noise)
 

@@ -9,14 +9,20 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from skbitonic import _simd
+from skbitonic._core.jobs import BYTES_PER_VALUE, run_jobs
+from skbitonic._core.progress import SILENT, Progress
 from skbitonic._core.types import Array, Region, Shape
 
-#: Takes one block of each input (None for None), and gives the result over the same region.
+#: Takes one block of each input (None for None), its workers, and the part of the block that is
+#: wanted (None for all). It gives a result over the whole block.
 Stage = Callable[..., Array]
+
+Reach = int | Sequence[int]
 
 # Values (pixels times channels) in a tile without its halo. A stage holds some 15 temporaries of
 # this size. Larger ones do not stay with the allocator, so they gain only what they save in halos.
@@ -96,7 +102,7 @@ def shape_for_halo(shape: Shape, halo: Shape, align: int, pixels: int) -> Shape:
     return tile_shape(shape, waste, (align,) * len(shape), pixels, 4, 2 if len(shape) > 2 else 1)
 
 
-def halo_for(reach: int | Sequence[int], ndim: int, align: int) -> Shape:
+def halo_for(reach: Reach, ndim: int, align: int) -> Shape:
     """`reach` for each axis, rounded up to a multiple of `align`."""
     reaches = (reach,) * ndim if isinstance(reach, int) else reach
     return tuple(-(-r // align) * align for r in reaches)
@@ -112,7 +118,7 @@ def shape_of(region: Region) -> Shape:
     return tuple(side.stop - side.start for side in region)
 
 
-def shrunk(region: Region, factors: Sequence[int] | None) -> Region:
+def shrunk(region: Sequence[slice], factors: Sequence[int] | None) -> Region:
     """The same region in an array that is so many times smaller along each axis."""
     pairs = zip(region, factors or (1,) * len(region), strict=True)
     return tuple(slice(part.start // factor, -(-part.stop // factor)) for part, factor in pairs)
@@ -130,53 +136,56 @@ def _values_for(halo: Shape, planes: int, part: bool) -> int:
 def map_tiles(
     stage: Stage,
     inputs: Sequence[Array | None],
-    reach: int | Sequence[int],
+    reach: Reach | Callable[[], Reach],
+    workers: int,
     *,
-    shape: Shape | None = None,
     align: int = 2,
     values: int | None = None,
-    side: int | None = None,
-    report: Callable[[float], None] | None = None,
     only: Region | None = None,
-    tell: bool = False,
+    progress: Progress = SILENT,
 ) -> Array:
     """Apply `stage`, whose result at a pixel depends only on the inputs within `reach` of it.
 
-    The first input sets the scale of `reach`. `shape` is the result's, if it is not that input's.
-    Blocks start at multiples of `align`. `values` replaces `TILE_VALUES`, and `side` fixes the
-    tiles' size outright. `report` gets the fraction done after each tile. The result has the dtype
-    and axis order of the stage's. With `only`, an aligned region, it is that part alone. With
-    `tell`, the stage gets the part of its block that will be used, as `wanted`.
+    The tiles run as jobs. The first input sets the scale of `reach`, which is asked for only if
+    there may be several. Blocks start at multiples of `align`. `values` replaces `TILE_VALUES`.
+    With `only`, an aligned region, the result is that part alone. It has the dtype, axis order and
+    pyramid level of the stage's.
     """
     assert inputs[0] is not None
-    count, full = max(len(inputs[0]), 1), inputs[0].shape[1:]
-    shape = full if shape is None else shape
-    halo, region = halo_for(reach, len(full), align), only or whole(full)
-    pixels = (values or _values_for(halo, count, only is not None)) // count
-    sides = (side,) * len(full) if side else shape_for_halo(shape_of(region), halo, align, pixels)
-    if 0 in full or (region == whole(full) and all(map(int.__ge__, sides, full))):
-        result = stage(*inputs)
-        if report is not None:
-            report(1)
+    count, full = len(inputs[0]), inputs[0].shape[1:]
+    region, pieces = only or whole(full), []
+    if only or inputs[0].size > (values or TILE_VALUES):
+        halo = halo_for(reach() if callable(reach) else reach, len(full), align)
+        pixels = (values or _values_for(halo, count, only is not None)) // count
+        if not _simd.OPENMP:  # no tile can use more than one core
+            pixels = min(pixels, max(math.prod(shape_of(region)) // workers, 1))
+        sides = shape_for_halo(shape_of(region), halo, align, pixels)
+        pieces = list(cut(even_edges(region, sides), halo, full))
+    if len(pieces) < 2 and region == whole(full):
+        result = stage(*inputs, workers, None)
+        progress(1)
         return result
 
-    def index(region: Region, lengths: Shape) -> Region:
-        factors = [1 if mine == theirs else 2 for mine, theirs in zip(lengths, full, strict=True)]
-        return slice(None), *shrunk(region, factors)
+    def factors(array: Array, finest: Shape) -> list[int]:
+        return [1 if n == m else 2 for n, m in zip(array.shape[1:], finest, strict=True)]
 
-    pieces = list(cut(even_edges(region, sides), halo, full))
-    out = None
-    for done, (tile, block, inner) in enumerate(pieces, 1):
-        blocks = (None if x is None else x[index(block, x.shape[1:])] for x in inputs)
-        result = stage(*blocks, wanted=inner) if tell else stage(*blocks)
+    def job(piece: Piece, workers: int, _: Progress) -> tuple[Piece, Array]:
+        blocks = [x if x is None else x[:, *shrunk(piece.block, factors(x, full))] for x in inputs]
+        return piece, stage(*blocks, workers, piece.inner)
+
+    out: Any = None
+
+    def collect(done: tuple[Piece, Array]) -> None:
+        nonlocal out
+        (tile, block, inner), result = done
+        smaller = factors(result, shape_of(block))
         if out is None:
-            out = np.empty_like(result, shape=(len(result), *(shape_of(only) if only else shape)))
-        place = tuple(
+            out = np.empty_like(result, shape=(len(result), *shape_of(shrunk(region, smaller))))
+        place = [
             slice(x.start - y.start, x.stop - y.start) for x, y in zip(tile, region, strict=True)
-        )
-        out[index(place, shape)] = result[index(inner, shape)]
-        del result
-        if report is not None:
-            report(done / len(pieces))
-    assert out is not None
+        ]
+        out[:, *shrunk(place, smaller)] = result[:, *shrunk(inner, smaller)]
+
+    memory = BYTES_PER_VALUE * count * max(math.prod(shape_of(x.block)) for x in pieces)
+    run_jobs(job, pieces, workers, memory, progress, collect)
     return out

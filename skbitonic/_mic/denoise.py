@@ -166,12 +166,10 @@ def denoise_mic(
     else:
         rms = np.full((len(sizes), 2), np.nan if planes.size else 0.0)
     padding = find_padding(take_sample(checked), np.arange(len(planes))) if planes.size else ()
-    cleaning = _Cleaning(
-        elements, factors, supports, area, rms, with_bands, output, threads, padding
-    )
+    cleaning = _Cleaning(elements, factors, supports, area, rms, with_bands, output, padding)
     reach = bands.bands_reach(elements)[-1] + support_reach(sizes[-1], area)
     reach = max(reach, Exclusions(padding=padding).reach(2))
-    stack = tiles.map_tiles(cleaning, [planes], reach, align=1)
+    stack = tiles.map_tiles(cleaning, [planes], reach, threads, align=1)
     if not with_bands:
         return checked.to_caller(stack)
     parts = np.stack([checked.to_caller(part) for part in np.split(stack, 2 + 2 * len(sizes))])
@@ -189,10 +187,9 @@ class _Cleaning:
     rms: Doubles  # m; NaN if the only tile is to fill it in, which saves finding the bands twice
     with_bands: bool
     output: Output
-    workers: int
     padding: tuple[Array, ...]  # its levels
 
-    def __call__(self, planes: Array) -> Array:
+    def __call__(self, planes: Array, workers: int, _: object) -> Array:
         """The cleaned planes; with bands, then the smooth ones and each residual and kept part."""
         if not planes.size:
             count = 2 + 2 * len(self.elements) if self.with_bands else 1
@@ -200,10 +197,11 @@ class _Cleaning:
         parts: list[Array] = []
         features: Any = 0
         changed = np.zeros(planes.shape, bool)
-        for band, pair in enumerate(bands.size_bands(planes, self.elements, self.workers)):
+        for band, pair in enumerate(bands.size_bands(planes, self.elements, workers)):
             smooth, residual = pair
             bright, dark = (
-                self._support(band, side, hat) for side, hat in enumerate(bands.hats(residual))
+                self._support(band, side, hat, workers)
+                for side, hat in enumerate(bands.hats(residual))
             )
             noise = ((residual > 0) & ~bright) | ((residual < 0) & ~dark)
             changed |= noise
@@ -219,7 +217,7 @@ class _Cleaning:
         self.output.clip(result[: len(planes)])
         return result
 
-    def _support(self, band: int, side: int, hat: Array) -> Flags:
+    def _support(self, band: int, side: int, hat: Array, workers: int) -> Flags:
         if np.isnan(self.rms[band, side]):
             self.rms[band, side] = bands.root_mean_square(hat)
         factor = self.factors[band][side]
@@ -230,7 +228,7 @@ class _Cleaning:
             return np.ones(hat.shape, bool)
         element, support = self.elements[band], self.supports[band][side]
         disc = Window(element.footprint, element.anchor)
-        return feature_support(hat >= threshold, disc, support, self.min_area, self.workers)
+        return feature_support(hat >= threshold, disc, support, self.min_area, workers)
 
 
 def _check_diameters(diameters: Any) -> list[int]:

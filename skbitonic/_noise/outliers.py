@@ -80,7 +80,12 @@ class Repair:
         return (_ROUNDS * (2 + _ROUGH_RADIUS + fill_reach(ndim)),) * ndim
 
     def __call__(
-        self, pixels: Array, valid: Flags | None, noise: Array | None, workers: int
+        self,
+        pixels: Array,
+        valid: Flags | None,
+        noise: Array | None,
+        workers: int,
+        _: object = None,
     ) -> Array:
         if pixels.ndim == 4 and min(pixels.shape[2:]) <= 2 < pixels.shape[1]:
             thin = 2 + int(np.argmin(pixels.shape[2:]))  # the slices lie across this axis

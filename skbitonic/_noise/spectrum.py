@@ -12,7 +12,7 @@ from skbitonic._core.types import Doubles, Floats, Indices
 BLOCK_SIDE = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spectrum:
     """Noise in working units, taken to be independent between the channels of `basis`."""
 
@@ -25,6 +25,17 @@ class Spectrum:
     coarse: float = 1.0
     #: (8,): the factor on `variances` at each frequency across the slices of a volume. None is 1.
     across: Doubles | None = None
+
+    @functools.cached_property
+    def _key(self) -> tuple[object, ...]:
+        arrays = self.basis, self.variances, self.across
+        return self.coarse, *(None if x is None else x.tobytes() for x in arrays)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spectrum) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
     def deviations(self) -> Doubles:
         """The deviation of each coefficient, shaped (row of `basis`, 64)."""

@@ -170,10 +170,10 @@ def occo(
         )
     window, threads = anchored_inside(pixels, heights), check_workers(workers)
 
-    def stage(target: Array, planes: Array, valid: Flags | None) -> None:
-        occo_into(target, planes, window, threads, valid)
+    def stage(target: Array, planes: Array, valid: Flags | None, workers: int) -> None:
+        occo_into(target, planes, window, workers, valid)
 
-    return _in_tiles(stage, checked, [2 * n for n in window.overhang], checked.float_dtype)
+    return _in_tiles(stage, checked, [2 * n for n in window.overhang], checked.float_dtype, threads)
 
 
 def rank_of_percentile(percentile: float, count: Indices) -> Indices:
@@ -228,24 +228,27 @@ def _open_or_close(
     passes = opening_passes(window, check_real("percentile", percentile, 0, 50), closing=closing)
     threads = check_workers(workers)
 
-    def stage(target: Array, planes: Array, valid: Flags | None) -> None:
-        apply_passes(target, planes, passes, threads, valid)
+    def stage(target: Array, planes: Array, valid: Flags | None, workers: int) -> None:
+        apply_passes(target, planes, passes, workers, valid)
 
     dtype = image.channels.dtype.newbyteorder("=")
-    return _in_tiles(stage, image, window.overhang, dtype)
+    return _in_tiles(stage, image, window.overhang, dtype, threads)
 
 
 def _in_tiles(
-    stage: Callable[[Array, Array, Flags | None], None],
+    stage: Callable[[Array, Array, Flags | None, int], None],
     image: Image,
     reach: Sequence[int],
     dtype: DTypeLike,
+    workers: int,
 ) -> Array:
-    def filter_tile(planes: Array, valid: Flags | None) -> Array:
+    def filter_tile(planes: Array, valid: Flags | None, workers: int, _: object) -> Array:
         if not all_finite(planes):
             valid = np.isfinite(planes) if valid is None else np.isfinite(planes) & valid
         target = Image(planes, image.channel_axis).new_output(dtype)
-        stage(target, planes, valid)
+        stage(target, planes, valid, workers)
         return target
 
-    return image.to_caller(map_tiles(filter_tile, [image.channels, image.valid], reach, align=1))
+    return image.to_caller(
+        map_tiles(filter_tile, [image.channels, image.valid], reach, workers, align=1)
+    )

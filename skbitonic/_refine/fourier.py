@@ -29,25 +29,29 @@ _TO_DOWN, _TO_ALONG = (
 )
 
 
-def shrink_in_windows(
-    grid: Grid,
-    noisy: Floats,
-    draft: Floats,
-    noise: Floats | None,
-    variances: Doubles,
-    constants: Constants,
-) -> tuple[Floats, Floats]:
-    """Shrink 2-D planes, ordered (frequency across slices, channel); an image has one frequency.
-
-    `variances` (frequency, channel, 8, 8) are those of the noise in a DCT. Also returns the share
-    of the noise that was let through in each plane.
-    """
+def window_scales(variances: Doubles, constants: Constants) -> Floats:
+    """For `variances` (frequency across slices, channel, 8, 8), those of the noise in a DCT."""
     depth = len(variances)
     scales = np.exp(-_TO_ALONG @ np.log(variances).swapaxes(2, 3) @ _TO_DOWN.T)
     across = np.arange(depth).reshape(-1, 1, 1, 1) / depth
     frequency = np.sqrt(across**2 + _ALONG[:, np.newaxis] ** 2 + _DOWN**2)
     scales *= np.exp(-constants.fourier_fall * (frequency - 0.5))
     scales[:, 1:] *= constants.fourier_colour
+    return scales.reshape(-1, SIDE, SIDE // 2).astype(np.float32)
+
+
+def shrink_in_windows(
+    grid: Grid,
+    noisy: Floats,
+    draft: Floats,
+    noise: Floats | None,
+    scales: Floats,
+    constants: Constants,
+) -> tuple[Floats, Floats]:
+    """Shrink 2-D planes, ordered (frequency across slices, channel); an image has one frequency.
+
+    Also returns the share of the noise that was let through in each plane.
+    """
     evidence = {
         "noisy_share": constants.fourier_noisy_share,
         "guide": constants.fourier_guide,
@@ -55,23 +59,30 @@ def shrink_in_windows(
         "least_passed": constants.fourier_least_passed,
     }
     out, passed = grid.empty(len(noisy)), grid.empty(len(noisy))
-    height, width = grid.shape
+    (height, width), workers = grid.shape, grid.workers_for(16 * len(noisy))
+    rows = grid.rows.reshape(-1, height).take(_mirrored(height), 1)
     largest = _STRIP_HEIGHT, kernels.FOURIER_STRIP
-    parts = strips(grid.shape, largest, HOP, -(-grid.workers // len(noisy)))
+    parts = strips(grid.shape, largest, HOP, len(rows) * len(noisy), workers)
+    tasks = [
+        (plane, first + top, *rest)
+        for first in range(0, rows.size, rows.shape[1])
+        for plane in range(len(noisy))
+        for top, *rest in parts
+    ]
     kernels.shrink_in_windows(
         noisy,
         draft,
         noise,
-        scales.reshape(len(noisy), SIDE, -1).astype(np.float32),
+        scales,
         _tables(),
         evidence,
         out,
         passed,
-        grid.rows[_mirrored(height)],
+        rows.ravel(),
         _mirrored(width),
         grid.strides[0],
-        np.array([(plane, *part) for plane in range(len(noisy)) for part in parts], np.intp),
-        grid.workers_for(16 * len(noisy)),
+        np.array(tasks, np.intp),
+        workers,
     )
     return out, passed
 

@@ -80,27 +80,21 @@ class PatchWiener:
         """The weighted sum of the noise that each pixel's patches find, and each patch's weight."""
         steps = window_steps(self.patch)
         patch = np.add.outer(np.arange(len(noisy)) * grid.size, grid.offsets(steps)).ravel()
-        lanes = max(kernels.VECTOR_LANES, 8)
-        covariance = np.zeros((-(-len(patch) // lanes) * lanes,) * 2, np.float32)
-        for channel in range(len(noisy)):
-            part = slice(channel * len(steps), (channel + 1) * len(steps))
-            covariance[part, part] = self.spectrum.covariance(first + channel, steps)
-        covariance *= self.strength
         lines, penalties = _candidates(self.search, len(patch), kernels.VECTOR_LANES)
-        runs = grid.offsets(lines)
-        white = self.spectrum.variances is None
         grouping = Grouping(
             patch,
             2 * self.patch[-1] + 1,
-            covariance,
-            white,
-            runs,
+            self._covariance(first, len(noisy), max(kernels.VECTOR_LANES, 8)),
+            self.spectrum.variances is None,
+            grid.offsets(lines),
             penalties,
             self.group,
             self.stride,
         )
 
-        sums, weights = np.zeros_like(noisy), np.zeros_like(noisy[:1])
+        totals = grid.empty(len(noisy) + 1)
+        totals.fill(0)
+        sums, weights = totals[:-1], totals[-1:]
         # Groups start at multiples of the stride, up to the first that is at or past the far edge.
         width = grid.width + self.stride - 1
         work = len(patch) * (2 * len(patch) * self.group + penalties.size) * width / self.stride
@@ -112,28 +106,47 @@ class PatchWiener:
             )
         return sums, weights
 
+    @functools.lru_cache(maxsize=16)  # noqa: B019 - instances are small values
+    def _covariance(self, first: int, channels: int, lanes: int) -> Floats:
+        steps = window_steps(self.patch)
+        covariance = np.zeros((-(-channels * len(steps) // lanes) * lanes,) * 2, np.float32)
+        for channel in range(channels):
+            part = slice(channel * len(steps), (channel + 1) * len(steps))
+            covariance[part, part] = self.spectrum.covariance(first + channel, steps)
+        covariance *= self.strength
+        return covariance
+
     def _batches(self, grid: Grid, rows_per_worker: int) -> list[tuple[Indices, Indices]]:
         reach = tuple(map(sum, zip(self.patch, self.search, strict=True)))
-        layout = grid.shape, grid.margin, tuple(grid.strides.tolist())
+        layout = grid.shape, grid.margin, grid.padded, math.prod(grid.batch)
         return _chequerboard(*layout, reach, self.stride, rows_per_worker * grid.workers)
 
 
 @functools.lru_cache(maxsize=16)
 def _chequerboard(
-    shape: Shape, margin: Shape, strides: Shape, reach: Shape, stride: int, rows_per_call: int
+    shape: Shape,
+    margin: Shape,
+    padded: Shape,
+    images: int,
+    reach: Shape,
+    stride: int,
+    rows_per_call: int,
 ) -> list[tuple[Indices, Indices]]:
     """Rows of groups, as tasks that cannot reach each other."""
     cells, batches = [], []
     for axis, length in enumerate(shape[:-1]):
         places = np.arange(0, length + stride - 1, stride) + margin[axis]
         size = math.ceil(2 * reach[axis] / stride) or 1
-        cells.append(np.split(places * strides[axis], range(size, len(places), size)))
+        cells.append(
+            np.split(places * math.prod(padded[axis + 1 :]), range(size, len(places), size))
+        )
     for colour in itertools.product((0, 1), repeat=len(cells)):
         chosen = [axis[parity::2] for axis, parity in zip(cells, colour, strict=True)]
         tasks = [
             (sum(np.ix_(*cell)) + np.intp(margin[-1])).ravel()
             for cell in itertools.product(*chosen)
         ]
+        tasks = [task + image * math.prod(padded) for image in range(images) for task in tasks]
         if not tasks:
             continue
         # A call takes the same few rows of every task, so the order of sums stays fixed.

@@ -1,7 +1,7 @@
 """The steps from the draft to the result."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, lru_cache
 
 from skbitonic._core.gaussian import mix
 from skbitonic._core.grid import Grid
@@ -28,6 +28,7 @@ class Refiner:
     spots: Spots
 
     @classmethod
+    @lru_cache(maxsize=16)
     def of(
         cls,
         spectrum: Spectrum,
@@ -49,7 +50,7 @@ class Refiner:
     def _steps(self) -> tuple[Local, ...]:
         return self.sliding, *self.groups, self.spots
 
-    @property
+    @cached_property
     def margin(self) -> Shape:
         margins = (step.margin for step in self._steps)
         return tuple(max(GUARD_RADIUS, *axis) for axis in zip(*margins, strict=True))
@@ -72,9 +73,10 @@ class Refiner:
             estimate = self._touch_up(grid, noisy, draft, estimate, noise)
         else:  # these steps hold the most planes and reach least far, so they get smaller tiles
             blocks = [None if x is None else grid.view(x) for x in (noisy, draft, estimate, noise)]
-            stage = partial(self._touch_up_block, grid.workers)
             values = TILE_VALUES * (len(grid.shape) - 1)
-            touched = map_tiles(stage, blocks, last, values=values, only=grid.wanted)
+            touched = map_tiles(
+                self._touch_up_block, blocks, last, grid.workers, values=values, only=grid.wanted
+            )
             grid.view(estimate)[:, *grid.wanted] = touched
         return mix(grid, estimate, basis.T) if len(basis) > 1 else estimate
 
@@ -86,7 +88,13 @@ class Refiner:
         return estimate
 
     def _touch_up_block(
-        self, workers: int, noisy: Floats, draft: Floats, estimate: Floats, noise: Floats | None
+        self,
+        noisy: Floats,
+        draft: Floats,
+        estimate: Floats,
+        noise: Floats | None,
+        workers: int,
+        _: object,
     ) -> Floats:
         grid = Grid(noisy.shape[1:], [max(n, GUARD_RADIUS) for n in self.spots.margin], workers)
         noisy, draft, estimate = map(grid.load, (noisy, draft, estimate))

@@ -12,20 +12,25 @@ from skbitonic._refine.strips import strips
 _STRIP_HEIGHT = 256
 
 
+def block_deviations(variances: Doubles, constants: Constants) -> Floats:
+    """(frequency across slices, channel, 64), for the `variances` of `fourier.window_scales`."""
+    axes = np.ix_(*(np.arange(side) / side for side in (len(variances), BLOCK_SIDE, BLOCK_SIDE)))
+    frequency = np.sqrt(sum(axis**2 for axis in axes))[:, np.newaxis]
+    expected = variances * np.exp(constants.dct_fall * (frequency - 0.5))
+    expected[:, 1:] /= constants.dct_colour
+    return np.sqrt(expected, dtype=np.float32).reshape(*variances.shape[:2], -1)
+
+
 def shrink_in_blocks(
     grid: Grid,
     noisy: Floats,
     guide: Floats,
     noise: Floats | None,
-    variances: Doubles,
+    deviations: Floats,
     constants: Constants,
 ) -> tuple[Floats, Floats]:
     """As `fourier.shrink_in_windows`, with the channels taken three at a time."""
-    depth, channels, _, _ = variances.shape
-    axes = np.ix_(*(np.arange(side) / side for side in (depth, BLOCK_SIDE, BLOCK_SIDE)))
-    frequency = np.sqrt(sum(axis**2 for axis in axes))[:, np.newaxis]
-    expected = variances * np.exp(constants.dct_fall * (frequency - 0.5))
-    expected[:, 1:] /= constants.dct_colour
+    (depth, channels, _), workers = deviations.shape, grid.workers_for(16 * len(noisy))
     weighting = {
         "guide": constants.dct_guide,
         "noisy": constants.dct_noisy,
@@ -35,9 +40,18 @@ def shrink_in_blocks(
     joint = channels - channels % 3
     groups = [(c, 3) for c in range(0, joint, 3)] + [(c, 1) for c in range(joint, channels)]
     largest = _STRIP_HEIGHT, kernels.STRIP_WIDTH
-    parts = strips(grid.shape, largest, 2, -(-grid.workers // (depth * len(groups))))
+    corners, stride = grid.rows[:: grid.shape[0]].tolist(), grid.padded[1]
+    parts = strips(grid.shape, largest, 2, len(corners) * depth * len(groups), workers)
     tasks = [
-        (f * channels + first, count, f == 0, grid.rows[top] + left, rows, (columns + 1) // 2)
+        (
+            f * channels + first,
+            count,
+            f == 0,
+            corner + top * stride + left,
+            rows,
+            (columns + 1) // 2,
+        )
+        for corner in corners
         for f in range(depth)
         for first, count in groups
         for top, left, rows, columns in parts
@@ -47,12 +61,12 @@ def shrink_in_blocks(
         grid.mirror(noisy),
         grid.mirror(guide),
         None if noise is None else grid.mirror(noise),
-        np.sqrt(expected, dtype=np.float32).reshape(len(noisy), -1),
+        deviations.reshape(len(noisy), -1),
         weighting,
         out,
         passed,
-        grid.strides[0],
+        stride,
         np.array(tasks, np.intp),
-        grid.workers_for(16 * len(noisy)),
+        workers,
     )
     return out, passed

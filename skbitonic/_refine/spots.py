@@ -56,7 +56,7 @@ class Spots:
         """That its grid needs."""
         return self._pixels(max(_SURROUNDINGS[len(self.spacing)], _extent(_WIDTHS[-1])))
 
-    @property
+    @functools.cached_property
     def reach(self) -> Shape:
         """From a pixel to a spot's centre, to its surroundings, and through the blur."""
         spot = self._pixels(_extent(_WIDTHS[-1]))
@@ -79,12 +79,12 @@ class Spots:
             kernels.combine(noisy, 1, estimate, -1, remainder, *batch)
         for width, out in zip((*_WIDTHS, _LONE), odds, strict=True):
             spot = _spot(width, self.spacing)
-            blurred = remainder if width == _LONE else blur(grid, remainder, spot.gaussian, 0)
-            grid.extend(blurred, 0)
-            variances = self.spectrum.variances_under(spot.taps)[channels]
-            scales, ring = variances.astype(np.float32) ** -0.5, grid.offsets(spot.ring)
+            blurred = remainder  # whose margins the first blur has made 0
+            if width != _LONE:
+                blurred = grid.extend(blur(grid, remainder, spot.gaussian, 0), 0)
+            scales, ring = self._scales[width][channels], grid.offsets(spot.ring)
             figures = {
-                "height": self.constants.spot_bump / spot.shape.max(),
+                "height": self.constants.spot_bump / spot.peak,
                 "boost": self.constants.spot_boost,
                 # A wider spot has more places that fit it equally well.
                 "prior": -threshold / 2 / math.log(2) - math.log2(width / _WIDTHS[0]),
@@ -102,6 +102,13 @@ class Spots:
             for batch in grid.batches(len(noisy) * (len(spot.steps) + len(spot.around))):
                 kernels.add_spots(odds, size, *seen, *places, spot.shape, *rule, estimate, *batch)
 
+    @functools.cached_property
+    def _scales(self) -> dict[float, Floats]:
+        """For each width, from a blurred remainder to the deviations of its noise."""
+        taps = {width: _spot(width, self.spacing).taps for width in (*_WIDTHS, _LONE)}
+        under = self.spectrum.variances_under
+        return {width: under(x).astype(np.float32) ** -0.5 for width, x in taps.items()}
+
     def _pixels(self, length: float) -> Shape:
         return tuple(int(length / size + 0.5) for size in self.spacing)
 
@@ -118,6 +125,10 @@ class _Spot:
     shape: Floats  # at each step: the spot whose blurred centre is 1
     ring: Indices
     around: Indices  # the steps to the samples of its surroundings
+
+    @functools.cached_property
+    def peak(self) -> float:
+        return self.shape.max()
 
 
 @functools.lru_cache(maxsize=32)

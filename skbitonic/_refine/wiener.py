@@ -1,17 +1,18 @@
 """The noisy image shrunk in blocks of two sizes, guided by the draft."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from skbitonic._core.gaussian import mix
 from skbitonic._core.grid import Grid
-from skbitonic._core.types import Doubles, Floats, Indices, Shape
+from skbitonic._core.types import Floats, Indices, Shape
 from skbitonic._engine.tiles import whole
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum, dct_matrix
 from skbitonic._refine import fourier, kernels
 from skbitonic._refine.constants import Constants
-from skbitonic._refine.sliding_dct import shrink_in_blocks
+from skbitonic._refine.sliding_dct import block_deviations, shrink_in_blocks
 
 
 @dataclass(frozen=True)
@@ -40,25 +41,32 @@ class SlidingWiener:
 
     def shrink(self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None) -> Floats:
         """For the channels of the spectrum's basis."""
-        deviations, count = self.spectrum.deviations(), len(noisy)
+        count = len(noisy)
         if count == 2:  # the joint filter takes three channels; an empty one does no harm
             noisy, draft = (mix(grid, planes, np.eye(3, 2)) for planes in (noisy, draft))
-            deviations = deviations[[0, 1, 1]]
-        depth = 1 if self.depth is None else min(self.depth, grid.shape[0])
+        if self.depth is None:
+            return self._shrink_slices(grid, noisy, draft, noise, 1)[:count]
+        return self._shrink_slabs(grid, noisy, draft, noise, min(self.depth, grid.shape[0]))[:count]
+
+    @functools.lru_cache(maxsize=16)  # noqa: B019 - instances are small values
+    def _expected(self, depth: int) -> tuple[Floats, Floats]:
+        """The noise as each of the two kernels takes it."""
+        deviations = self.spectrum.deviations()
+        deviations = deviations[[0, 1, 1]] if len(deviations) == 2 else deviations
         variances = np.multiply.outer(self.spectrum.deviations_across(depth), deviations) ** 2
         variances = variances.reshape(depth, -1, BLOCK_SIDE, BLOCK_SIDE)
-        shrink = self._shrink_slices if self.depth is None else self._shrink_slabs
-        return shrink(grid, noisy, draft, noise, variances)[:count]
+        c = self.constants
+        return fourier.window_scales(variances, c), block_deviations(variances, c)
 
     def _shrink_slices(
-        self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None, variances: Doubles
+        self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None, depth: int
     ) -> Floats:
-        c = self.constants
-        wide, wide_passed = fourier.shrink_in_windows(grid, noisy, draft, noise, variances, c)
+        c, (scales, deviations) = self.constants, self._expected(depth)
+        wide, wide_passed = fourier.shrink_in_windows(grid, noisy, draft, noise, scales, c)
         guide = grid.empty(len(draft))
         for batch in grid.batches(len(draft)):
             kernels.combine(wide, 1 - c.dct_draft_share, draft, c.dct_draft_share, guide, *batch)
-        refined, passed = shrink_in_blocks(grid, noisy, guide, noise, variances, c)
+        refined, passed = shrink_in_blocks(grid, noisy, guide, noise, deviations, c)
         for batch in grid.batches(2 * len(draft)):
             kernels.merge_estimates(
                 draft, wide, wide_passed, passed, c.fourier_weight, c.dct_weight, refined, *batch
@@ -66,11 +74,11 @@ class SlidingWiener:
         return refined
 
     def _shrink_slabs(
-        self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None, variances: Doubles
+        self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None, depth: int
     ) -> Floats:
         """For volumes: transform half-overlapping slabs across their slices, then in plane."""
         flat = Grid(grid.shape[1:], grid.margin[1:], grid.workers)
-        (depth, channels), length = variances.shape[:2], grid.shape[0]
+        channels, length = len(noisy), grid.shape[0]
         across = dct_matrix(depth)
 
         def slices(planes: Floats) -> Floats:
@@ -87,7 +95,7 @@ class SlidingWiener:
                 continue
             level = None if noise is None else slices(noise)[:, start + depth // 2].copy()
             spectra = self._shrink_slices(
-                flat, transformed(noisy, slab), transformed(draft, slab), level, variances
+                flat, transformed(noisy, slab), transformed(draft, slab), level, depth
             )
             back = weights[:, np.newaxis] * across.T
             for channel, target in enumerate(slices(out)[:, slab]):

@@ -4,11 +4,15 @@ import functools
 import importlib
 import importlib.util
 import os
+from contextvars import ContextVar
+from threading import Event
 from types import ModuleType
 from typing import Any
 
 from skbitonic._simd import openmp
 from skbitonic._simd.openmp import machine
+
+__all__ = ["machine", "openmp"]
 
 VERSION: str = machine.VERSION
 OPENMP: bool = machine.OPENMP
@@ -20,6 +24,17 @@ if instruction_set not in INSTRUCTION_SETS:
     raise ImportError(
         f"SKBITONIC_SIMD must be one of {INSTRUCTION_SETS} on this machine, got {instruction_set!r}"
     )
+
+
+#: Set for the threads of jobs, which see no Ctrl-C of their own
+stop_signals: ContextVar[tuple[Event, ...]] = ContextVar("stop_signals", default=())
+
+
+def check_stop_signals() -> None:
+    """Interrupt a job whose caller has given up."""
+    for signal in stop_signals.get():
+        if signal.is_set():
+            raise KeyboardInterrupt
 
 
 def has_build(package: str, instructions: str) -> bool:
@@ -48,5 +63,6 @@ class Kernels:
     def __getattr__(self, name: str) -> Any:
         if name[0] == "_":
             raise AttributeError(name)
+        check_stop_signals()
         found = getattr(_build_of(self._package, instruction_set), name)
         return openmp.off_main_thread(found) if openmp.INHERITED and callable(found) else found

@@ -70,6 +70,13 @@ def enter_unpinned() -> None:
             machine.enter_openmp()
 
 
+def enter_from_new_thread() -> None:
+    """Another library may have had the thread pinned that started this one."""
+    if PLACES and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, PLACES)
+    enter_unpinned()
+
+
 def off_main_thread(kernel: Callable[..., Any]) -> Callable[..., Any]:
     """The kernel, run where no team can have been inherited."""
     if threading.current_thread() is not threading.main_thread():
@@ -81,7 +88,7 @@ def off_main_thread(kernel: Callable[..., Any]) -> Callable[..., Any]:
 def _new_thread(process: int) -> Any:
     from concurrent.futures import ThreadPoolExecutor
 
-    return ThreadPoolExecutor(1, initializer=enter_unpinned)
+    return ThreadPoolExecutor(1, initializer=enter_from_new_thread)
 
 
 def _before_fork() -> None:

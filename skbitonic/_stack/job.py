@@ -49,5 +49,5 @@ class Job:
         return pipeline.run(image, self.plan, noise, workers, progress)
 
 
-#: Plans for an image, or for the series that it is typical of.
-Planner = Callable[[Image, NoiseSpec, Output], Job]
+#: Plans for an image, or for the series that it is typical of, with so many workers.
+Planner = Callable[[Image, NoiseSpec, Output, int], Job]

@@ -10,67 +10,54 @@ import numpy as np
 
 from skbitonic._core.axes import Layout, Stack, pick
 from skbitonic._core.image import Image, unmasked
-from skbitonic._core.progress import Progress
+from skbitonic._core.progress import SILENT
 from skbitonic._core.types import Array, Flags, Region, Shape
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import lazy
 from skbitonic._engine.chunks import Input, in_chunks, map_blocks
 from skbitonic._engine.graphs import Lazy
-from skbitonic._engine.output import Output
-from skbitonic._noise.sigma import NoiseSpec
-from skbitonic._stack.driver import fill, plan_series
-from skbitonic._stack.job import Planner
-from skbitonic._stack.series import TIME_REACH, denoise_frames
+from skbitonic._engine.tiles import shape_of
+from skbitonic._stack.driver import StackFilter
+from skbitonic._stack.series import TIME_REACH
 from skbitonic._stack.series_plan import SeriesPlan
 
 # A task takes whole frames, and as many of a chunk's as have about this many values.
 _TASK_VALUES = 1 << 24
 
 
-def denoise_stack(
-    stack: Stack, specs: list[NoiseSpec], planner: Planner, output: Output, workers: int
-) -> Lazy:
+def denoise_stack(stack: Stack, call: StackFilter, workers: int) -> Lazy:
     """The result, in the stack's own axis order and chunks."""
     pixels: Lazy = stack.pixels
     given: Lazy = stack.whole.channels
     if pixels.size == 0:
-        return lazy.convert(given, output)[0]
-    lead = pixels.shape[2 : -stack.layout.ndim]
-    if math.prod(lead[:-1]) > 1 and lead[-1] == 1 and _frame_values(stack) <= _TASK_VALUES:
+        return lazy.convert(given, call.output)[0]
+    lead = pixels.shape[2 : -stack.layout.ndim - 1]
+    if math.prod(lead) > 1 and stack.times == 1 and stack.frame_values <= _TASK_VALUES:
         # Planning reads most of a small image, so for many of them it is left to the tasks.
-        parts = []
-        for c, spec in enumerate(specs):
-            task = _Unrelated(stack.layout, replace(spec, map=None), planner, output, workers)
-            parts.append(_in_tasks(stack, (c,), task, spec))
-        result = da.stack(parts)
+        parts = [_in_tasks(stack, (c,), call, None, workers) for c in range(len(pixels))]
     else:
         places = stack.places()
-        plans = plan_series(stack, places, specs, planner, output)
-        parts = [
-            _series(stack, x, plan, specs[x[0]], workers)
-            for x, plan in zip(places, plans, strict=True)
-        ]
-        for length in reversed(lead[:-1]):
+        plans = zip(places, call.plans(stack, places, workers), strict=True)
+        parts = [_series(stack, place, call, plan, workers) for place, plan in plans]
+        for length in reversed(lead):
             parts = [da.stack(parts[i : i + length], axis=1) for i in range(0, len(parts), length)]
-        result = da.stack(parts)
-    return in_chunks(stack.layout.outwards(result), given.chunks[1:])
+    return in_chunks(stack.layout.outwards(da.stack(parts)), given.chunks[1:])
 
 
-def _frame_values(stack: Stack) -> int:
-    return stack.pixels.shape[1] * math.prod(stack.pixels.shape[-stack.layout.ndim :])
-
-
-def _series(stack: Stack, place: Shape, plan: SeriesPlan, spec: NoiseSpec, workers: int) -> Lazy:
+def _series(stack: Stack, place: Shape, call: StackFilter, plan: SeriesPlan, workers: int) -> Lazy:
     """(S, T, *shape). A single frame is filtered chunk by chunk, however large it is."""
-    if stack.layout.length("T") > 1:
-        return _in_tasks(stack, place, _Frames(plan, workers), spec)
-    noise = pick(spec.map, (*place, 0))
-    return plan.job.run(stack.frame(place, 0), noise, workers, Progress())[:, np.newaxis]
+    if stack.times > 1:
+        return _in_tasks(stack, place, call, plan, workers)
+    noise = pick(call.specs[place[0]].map, (*place, 0))
+    return plan.job.run(stack.frame(place, 0), noise, workers, SILENT)[:, np.newaxis]
 
 
-def _in_tasks(stack: Stack, place: Shape, task: "_Frames | _Unrelated", spec: NoiseSpec) -> Lazy:
+def _in_tasks(
+    stack: Stack, place: Shape, call: StackFilter, plan: SeriesPlan | None, workers: int
+) -> Lazy:
+    spec = call.specs[place[0]]
     pixels, valid, maps = (pick(x, place) for x in (stack.pixels, stack.valid, spec.map))
-    ndim, room = stack.layout.ndim, max(_TASK_VALUES // _frame_values(stack), 1)
+    ndim, room = stack.layout.ndim, max(_TASK_VALUES // stack.frame_values, 1)
     edges = [[0, length] for length in pixels.shape[-ndim:]]
     for sides in reversed(pixels.chunks[1:-ndim]):
         cuts = list(itertools.accumulate(sides, initial=0))
@@ -78,37 +65,18 @@ def _in_tasks(stack: Stack, place: Shape, task: "_Frames | _Unrelated", spec: No
         edges.insert(0, [*starts, cuts[-1]])
         room = max(room // max(sides), 1)
     halo = (*(0,) * (len(edges) - ndim - 1), TIME_REACH, *(0,) * ndim)
+    task = _Task(stack.layout, replace(call, specs=[replace(spec, map=None)]), plan, workers)
     inputs = list(map(Input, (pixels, valid, maps)))
-    return map_blocks(task, inputs, edges, halo, len(pixels), task.output.dtype)
+    return map_blocks(task, inputs, edges, halo, len(pixels), call.output.dtype)
 
 
 @dataclass(frozen=True)
-class _Frames:
-    """Some frames of one series."""
-
-    plan: SeriesPlan
-    workers: int
-
-    @property
-    def output(self) -> Output:
-        return self.plan.job.output
-
-    def __call__(self, inner: Region, pixels: Array, valid: Flags | None, maps: Any) -> Array:
-        wanted, workers = range(inner[0].start, inner[0].stop), check_workers(self.workers)
-        frames = denoise_frames(
-            self.plan, *unmasked(pixels, valid), maps, wanted, workers, Progress()
-        )
-        return np.stack(list(frames), axis=1)
-
-
-@dataclass(frozen=True)
-class _Unrelated:
-    """Some images of one channel along C, each planned for by itself."""
+class _Task:
+    """Of one channel along C: some frames of a series with a `plan`, or some unrelated images."""
 
     layout: Layout
-    spec: NoiseSpec  # without its map
-    planner: Planner
-    output: Output
+    call: StackFilter  # without its map
+    plan: SeriesPlan | None
     workers: int
 
     def __call__(self, inner: Region, pixels: Array, valid: Flags | None, maps: Any) -> Array:
@@ -116,6 +84,8 @@ class _Unrelated:
         pixels = pixels[np.newaxis]
         valid, maps = (None if x is None else x[np.newaxis] for x in (valid, maps))
         stack = Stack(self.layout, Image(pixels, None), pixels, valid)
-        out, specs = np.empty(pixels.shape, self.output.dtype), [replace(self.spec, map=maps)]
-        fill(out, stack, specs, self.planner, self.output, check_workers(self.workers), Progress())
+        call = replace(self.call, specs=[replace(self.call.specs[0], map=maps)])
+        out = np.empty((*pixels.shape[:2], *shape_of(inner)), call.output.dtype)
+        start = inner[-self.layout.ndim - 1].start
+        call.fill(out, stack, check_workers(self.workers), SILENT, self.plan, start)
         return out[0]

@@ -7,7 +7,6 @@ gets no weight, and the frame is filtered as it would be alone.
 
 import functools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +44,7 @@ _RUN, _MOST_SLOPE = 16, 0.4
 _FALSELY_SHARED = 0.2
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     """Working values (channel, *shape), with NaN for missing pixels, and their noise map."""
 
     values: Floats

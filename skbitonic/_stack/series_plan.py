@@ -43,17 +43,16 @@ class SeriesPlan:
     spec: NoiseSpec  # without its map
     traits: Traits | None
 
-    def job_for(self, frame: Image, given: Array | None) -> Job:
+    def job_for(self, frame: Image, given: Array | None, workers: int) -> Job:
         """For a frame with the caller's map `given`. It depends on no other frame."""
         job, usual = self.job, self.traits
-        if usual is None:
-            return job
+        assert usual is not None
         own = Traits.of(frame)
         if not own.varying:
             return Job(job.output)
         same = (own.varying, own.copies) == (usual.varying, usual.copies)
         if job.plan is None or not same or self._has_other_noise(own, usual):
-            return self.planner(frame, replace(self.spec, map=given), job.output)
+            return self.planner(frame, replace(self.spec, map=given), job.output, workers)
         padding = find_padding(take_sample(frame), job.plan.scaling.channels)
         return replace(
             job, plan=replace(job.plan, exclusions=replace(job.plan.exclusions, padding=padding))

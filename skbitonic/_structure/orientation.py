@@ -268,14 +268,16 @@ def _tensor(
 ) -> Array:
     """The gradient products after `smooth`, which needs that margin and has that reach."""
 
-    def stage(block: Array) -> Floats:
+    def stage(block: Array, workers: int, _: object) -> Floats:
         grid = Grid(block.shape[1:], margin, workers)
         planes = grid.empty(len(block))
         scaling.to_work(block, None, workers, grid.view(planes))
         products = gradient_products(grid, channel_mean(grid, planes))
         return grid.view(smooth(grid, products))
 
-    return _as_matrices(map_tiles(stage, [image.channels], reach + 1), scaling.units[0] ** 2)
+    return _as_matrices(
+        map_tiles(stage, [image.channels], reach + 1, workers), scaling.units[0] ** 2
+    )
 
 
 def _as_matrices(triangle: Floats, factor: float) -> Array:

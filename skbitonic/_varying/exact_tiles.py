@@ -33,7 +33,7 @@ def choose_masks(
         return np.zeros(image.shape, np.uint8)
     shapes = None if method == "trials" else shapes
 
-    def stage(pixels: Array, valid: Flags | None) -> Array:
+    def stage(pixels: Array, valid: Flags | None, workers: int, _: object) -> Array:
         grid = Grid(pixels.shape[1:], masks.radii, workers)
         present = np.asarray(_present(pixels, valid).all(axis=0))
         grey = _grey(pixels, present)
@@ -55,7 +55,7 @@ def choose_masks(
         tensor_reach = normals_reach(ellipses.ellipse_gaussian(shapes.radius))
         reach = tuple(length + fill_reach(2) for length in tensor_reach)
     values = _TILE_PIXELS * min(len(image.channels), 4)
-    choice = map_tiles(stage, (image.channels, image.valid), reach, align=1, values=values)
+    choice = map_tiles(stage, (image.channels, image.valid), reach, workers, align=1, values=values)
     return np.ascontiguousarray(choice[0])
 
 
@@ -69,7 +69,7 @@ def open_exactly(
 ) -> Array:
     """The opening or the closing, channels first."""
 
-    def stage(pixels: Array, valid: Flags | None, indices: Array) -> Array:
+    def stage(pixels: Array, valid: Flags | None, indices: Array, workers: int, _: object) -> Array:
         out = Image(pixels, image.channel_axis).copy()
         if out.size == 0:
             return out
@@ -89,7 +89,7 @@ def open_exactly(
     inputs = image.channels, image.valid, choice[np.newaxis]
     reach = [2 * radius for radius in masks.radii]
     values = _TILE_PIXELS * min(max(len(image.channels), 1), 4)
-    return map_tiles(stage, inputs, reach, align=1, values=values)
+    return map_tiles(stage, inputs, reach, workers, align=1, values=values)
 
 
 def _present(pixels: Array, valid: Flags | None) -> Flags:

@@ -1,0 +1,97 @@
+"""Independent jobs side by side: the one place that divides `workers` between jobs and rows."""
+
+import contextvars
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+from skbitonic import _simd
+from skbitonic._core.caller import Warnings, holding_warnings, warn
+from skbitonic._core.progress import SILENT, Progress
+
+#: The bytes of working memory that the jobs of one call hold together, unless one needs more
+MEMORY_BUDGET = 2 << 30
+
+#: What the stages hold for each value of a tile
+BYTES_PER_VALUE = 100
+
+# So often the caller's thread reports progress. On Windows it sees Ctrl-C only then.
+_SECONDS_BETWEEN_REPORTS = 0.1
+
+_sharing_the_budget = contextvars.ContextVar("sharing_the_budget", default=1)
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def run_jobs(
+    job: Callable[[Item, int, Progress], Result],
+    items: Sequence[Item],
+    workers: int,
+    memory: int,
+    progress: Progress = SILENT,
+    collect: Callable[[Result], object] | None = None,
+) -> None:
+    """Call `job(item, its workers, its progress)` for each item. Each needs `memory` bytes.
+
+    Results reach `collect` in order and in the caller's thread, and so do progress and warnings.
+    An error or Ctrl-C ends all jobs at their next kernel.
+    """
+    issued: Warnings = []
+
+    def finish(result: Result, warnings: Warnings) -> None:
+        for warning in warnings:
+            if warning not in issued:
+                issued.append(warning)
+                warn(*warning)
+        if collect is not None:
+            collect(result)
+
+    def run(item: Item, workers: int, progress: Progress) -> tuple[Result, Warnings]:
+        with holding_warnings() as warnings:
+            return job(item, workers, progress), warnings
+
+    room = MEMORY_BUDGET // _sharing_the_budget.get() // max(memory, 1)
+    if (abreast := min(workers, len(items), room)) > 1:
+        return _side_by_side(run, items, workers, abreast, progress, finish)
+    for item, span in zip(items, progress.split(*[1] * len(items)), strict=True):
+        finish(*run(item, workers, span))
+        span(1)
+
+
+def _side_by_side(
+    run: Callable[..., Any],
+    items: Sequence[Any],
+    workers: int,
+    abreast: int,
+    progress: Progress,
+    finish: Callable[..., None],
+) -> None:
+    from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+    context, stop = contextvars.copy_context(), threading.Event()
+    context.run(_simd.stop_signals.set, (*_simd.stop_signals.get(), stop))
+    context.run(_sharing_the_budget.set, _sharing_the_budget.get() * abreast)
+    fractions: dict[int, float] = {}  # of the jobs that are under way
+    futures: deque[Future[Any]] = deque()
+    pool = ThreadPoolExecutor(abreast, "skbitonic", _simd.openmp.enter_from_new_thread)
+    try:
+        for done in range(len(items)):
+            for index in range(done + len(futures), min(done + 2 * abreast, len(items))):
+                # The jobs of a last round that is not full share the cores that would be idle.
+                beside = min(abreast, len(items) - index + index % abreast)
+                fractions[index], own = 0, Progress(partial(fractions.__setitem__, index))
+                futures.append(
+                    pool.submit(context.copy().run, run, items[index], workers // beside, own)
+                )
+            while not wait([futures[0]], _SECONDS_BETWEEN_REPORTS).done:
+                _simd.check_stop_signals()
+                progress((done + sum(fractions.values())) / len(items))
+            finish(*futures.popleft().result())
+            del fractions[done]
+            progress((done + 1 + sum(fractions.values())) / len(items))
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
