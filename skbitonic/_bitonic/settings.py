@@ -1,5 +1,6 @@
 """The automatic settings of `denoise_bitonic`: its passes at each level, and its refinements."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -35,7 +36,7 @@ _DRAFT_THRESHOLD = 3.4
 
 # The draft's smaller windows leave this much more noise to the coarse levels. In an image they are
 # smaller by a few pixels, which matters the less the more the noise has made them grow.
-_DRAFT_LEFTOVER, _LEFTOVER_FALL, _BALL_LEFTOVER = 1.8, 0.8, 2.94
+_DRAFT_LEFTOVER, _LEFTOVER_FALL, _BALL_LEFTOVER = 1.74, 0.16, 2.94
 
 # Unrefined, a ball leaves this much more than a disc, since its Gaussian weighs few of its voxels.
 _VOLUME_LEFTOVER = 2.1
@@ -104,7 +105,8 @@ def make_plan(
     if settings.refine == 0 or min(shape[-2:]) < BLOCK_SIDE:
         levels, refinements = _unrefined_levels(shape, noise, settings), ()
     else:
-        levels = _draft_levels(shape, noise, settings)
+        usual = round(4.6 + 5 * min(noise.strength, 0.7))
+        levels = _draft_levels(shape, settings, usual, noise.understated, noise.spectrum.coarse)
         refinements = (
             Refiner.of(
                 noise.spectrum,
@@ -162,16 +164,21 @@ def _unrefined_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tu
     return _levels(shape, rule, rule, settings, leftover=leftover, draft=False)
 
 
-def _draft_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[Level, ...]:
-    """A cheaper MX that errs towards smoothness: refinement restores detail but keeps any noise."""
+@functools.lru_cache(maxsize=32)
+def _draft_levels(
+    shape: Shape, settings: Settings, usual: int, understated: float, coarse_noise: float
+) -> tuple[Level, ...]:
+    """A cheaper MX that errs towards smoothness: refinement restores detail but keeps any noise.
+
+    The noise's strength counts only through the `usual` radius, so that like images share a plan.
+    """
     volume, growth = _is_volume(settings), _radius_growth(settings)
-    strength = min(noise.strength, 0.7)
-    radius = settings.radius or round(4.6 + 5 * strength) + growth
+    radius = settings.radius or usual + growth
 
     def rule(rank_radius: int, half_width: int) -> MaskRule:
         # In a ball, noise alone spans the range that the local factor takes for detail.
         return MaskRule(
-            _DRAFT_THRESHOLD * noise.understated,
+            _DRAFT_THRESHOLD * understated,
             radius,
             settings.spacing,
             adapt=not volume,
@@ -183,9 +190,9 @@ def _draft_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tuple[
         top = coarse = rule(radius // 2 if growth < 0 else (radius + 1) // 2, radius - 1)
     else:  # larger windows at the top level, where most of the time goes, gain under 0.03 dB
         top, coarse = rule(radius - 2, radius - 3), rule(radius - 1, radius - 2)
-    leftover = _BALL_LEFTOVER if volume else _DRAFT_LEFTOVER - _LEFTOVER_FALL * strength
+    leftover = _BALL_LEFTOVER if volume else _DRAFT_LEFTOVER - _LEFTOVER_FALL * (usual - 5)
     # Correlated noise that the masks took for detail is left as well, hence the power above 1.
-    leftover *= noise.spectrum.coarse**1.4
+    leftover *= coarse_noise**1.4
     return _levels(shape, top, coarse, settings, leftover=leftover, draft=True)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
+from skbitonic._core.caller import held_warnings, holding_warnings
 from skbitonic._core.progress import BAR_FORMAT
 
 # These speak to programmers.
@@ -15,16 +16,25 @@ _UNSHOWN = DeprecationWarning, PendingDeprecationWarning, FutureWarning, Resourc
 
 
 class Console:
-    """It remembers whether anything has failed."""
+    """It remembers what has failed. That of a job is `deferred`, and keeps its lines."""
 
-    def __init__(self) -> None:
+    def __init__(self, deferred: bool = False) -> None:
         self.failures: list[tuple[Path, str]] = []
         self._bar: Any = None
+        self._lines: list[tuple[str, TextIO]] | None = [] if deferred else None
 
     def print(self, line: str, stream: TextIO) -> None:
         """Above the bar."""
+        if self._lines is not None:
+            return self._lines.append((line, stream))
         with contextlib.nullcontext() if self._bar is None else self._bar.external_write_mode():
             print(line, file=stream, flush=True)
+
+    def take_over(self, deferred: "Console") -> None:
+        """Print what a job has said."""
+        self.failures += deferred.failures
+        for line in deferred._lines or ():
+            self.print(*line)
 
     def say(self, path: Path, message: str) -> None:
         """One line about a file."""
@@ -33,8 +43,7 @@ class Console:
     @contextlib.contextmanager
     def about(self, path: Path) -> Iterator[None]:
         """Work on one file. Its failure ends the block and nothing else."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with holding_warnings() as caught:
             try:
                 yield
             except BrokenPipeError:
@@ -43,7 +52,7 @@ class Console:
                 self.failures.append((path, cause := _cause(error, path)))
                 self.say(path, f"error: {cause}")
                 return
-        shown = (str(x.message) for x in caught if not issubclass(x.category, _UNSHOWN))
+        shown = (message for message, category in caught if not issubclass(category, _UNSHOWN))
         for message in dict.fromkeys(shown):
             self.say(path, f"warning: {message}")
 
@@ -65,7 +74,23 @@ class Console:
         """Set the bar."""
         if self._bar is not None and not self._bar.disable:
             self._bar.set_description(label, refresh=label not in self._bar.desc)
-            self._bar.update(min(fraction, 1) - self._bar.n)
+            self._bar.update(max(min(fraction, 1) - self._bar.n, 0))
+
+
+@contextlib.contextmanager
+def routing_warnings() -> Iterator[None]:
+    """Send every library's warnings to the file that their thread is working on."""
+
+    def route(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if (held := held_warnings.get()) is not None:
+            held.append((str(message), category))
+        elif not issubclass(category, _UNSHOWN):
+            print(f"skbitonic: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = route
+        yield
 
 
 def _cause(error: Exception, path: Path) -> str:

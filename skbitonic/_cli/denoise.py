@@ -1,10 +1,10 @@
 """`skbitonic denoise`"""
 
+import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +14,18 @@ from skbitonic._cli import preview
 from skbitonic._cli.console import Console
 from skbitonic._cli.paths import PREVIEW_SUFFIX, find, names_a_file
 from skbitonic._cli.pictures import tell_assumptions, with_axes
+from skbitonic._core.jobs import is_alone, memory_share, run_jobs
+from skbitonic._core.progress import Progress
 from skbitonic._core.types import Doubles
-from skbitonic._files.filtering import Options, denoise, read_if_small
+from skbitonic._core.workers import check_workers
+from skbitonic._files.filtering import Options, Report, denoise, memory_for, read_if_small
 from skbitonic._files.formats import opened
 from skbitonic._files.picture import Picture, Pixels
 from skbitonic._files.staging import check_free, staged
 from skbitonic._files.writing import writing
+
+# What a file is given at least, which limits how many run at once
+_LEAST_MEMORY = 32 << 20
 
 
 @dataclass(frozen=True)
@@ -43,26 +49,49 @@ class Request:
         return " ".join(words) + " --float" * self.floats
 
 
+class _TooLarge(BaseException):
+    """For a share of the memory. It is no failure, and so passes `Console.about`."""
+
+
 def run(inputs: list[Path], output: str, request: Request) -> bool:
-    """Returns whether every file was written."""
+    """Returns whether every file was written. Files run as jobs, and a large one by itself."""
     console, single = Console(), names_a_file(inputs, output)
     files = find(inputs, console, Path(output))
+    targets = [Path(output) if single else Path(output, file.name) for file in files]
+    owners = {target: file.path for file, target in reversed([*zip(files, targets, strict=True)])}
     sources = {os.path.realpath(file.path): file.path for file in files}
-    targets: dict[Path, Path] = {}
+    workers, done = check_workers(request.options.workers), 0
+
+    def denoise_one(index: int, console: Console, workers: int, report: Report) -> None:
+        path, target = files[index].path, targets[index]
+        with console.about(path):
+            if owners[target] != path:
+                raise ValueError(f"{target} is already the output of {owners[target]}")
+            _check_apart(path, target, sources)
+            own = replace(request, options=replace(request.options, workers=workers))
+            _denoise_file(path, target, own, console, report)
+            console.print(f"{path} -> {target}", sys.stdout)
+
+    def job(index: int, workers: int, progress: Progress) -> Console | None:
+        said = Console(deferred=True)
+        with contextlib.suppress(_TooLarge):
+            denoise_one(index, console if is_alone() else said, workers, progress)
+            return said
+        return None
+
+    def collect(said: Console | None) -> None:
+        nonlocal done
+        if said is None:
+            denoise_one(done, console, workers, lambda x: show((done + x) / len(files)))
+        else:
+            console.take_over(said)
+        done += 1
+
+    def show(fraction: float) -> None:
+        console.advance(fraction, files[min(done, len(files) - 1)].name.name)
+
     with console.bar():
-        for done, (path, name) in enumerate(files):
-
-            def report(fraction: float, done: int = done, label: str = name.name) -> None:
-                console.advance((done + fraction) / len(files), label)
-
-            target = Path(output) if single else Path(output, name)
-            with console.about(path):
-                report(0)
-                if (other := targets.setdefault(target, path)) != path:
-                    raise ValueError(f"{target} is already the output of {other}")
-                _check_apart(path, target, sources)
-                _denoise_file(path, target, request, console, report)
-                console.print(f"{path} -> {target}", sys.stdout)
+        run_jobs(job, range(len(files)), workers, _LEAST_MEMORY, Progress(show), collect)
     if console.failures and len(files) > 1:
         console.print(f"skbitonic: {len(console.failures)} failed", sys.stderr)
     return not console.failures
@@ -79,12 +108,14 @@ def _check_apart(path: Path, target: Path, sources: dict[str, Path]) -> None:
 
 
 def _denoise_file(
-    path: Path, target: Path, request: Request, console: Console, report: Callable[[float], None]
+    path: Path, target: Path, request: Request, console: Console, report: Report
 ) -> None:
     picture_file = target.with_name(target.name + PREVIEW_SUFFIX)
     for output in [target] + [picture_file] * request.preview:
         check_free(output, request.force)
     with opened(path) as file:
+        if not is_alone() and memory_for(file.pictures) > memory_share():
+            raise _TooLarge
         pictures = with_axes(file.pictures, request.axes)
         tell_assumptions(list(pictures.values()), path, console)
         if request.floats and not file.holds_floats:

@@ -13,6 +13,7 @@ import numpy as np
 
 from skbitonic import __version__, denoise_bitonic
 from skbitonic._cli import denoise, noise
+from skbitonic._cli.console import routing_warnings
 from skbitonic._cli.paths import check_output
 from skbitonic._files.filtering import Options
 
@@ -29,10 +30,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_args(arguments)
     before = signal.signal(signal.SIGTERM, _end)
     try:
-        if given.command == "noise":
-            succeeded = noise.run(given.inputs, given.axes, given.json)
-        else:
-            succeeded = denoise.run(given.inputs, given.output, _request(given))
+        with routing_warnings():
+            if given.command == "noise":
+                succeeded = noise.run(given.inputs, given.axes, given.json)
+            else:
+                succeeded = denoise.run(given.inputs, given.output, _request(given))
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("skbitonic: interrupted", file=sys.stderr)

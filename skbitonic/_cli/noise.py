@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from skbitonic import NoiseWarning
 from skbitonic._cli.console import Console
 from skbitonic._cli.paths import find
 from skbitonic._cli.pictures import tell_assumptions, with_axes
+from skbitonic._core.caller import holding_warnings, warn
 from skbitonic._files.filtering import measure
 from skbitonic._files.formats import opened
 from skbitonic._files.picture import Picture
@@ -37,11 +37,10 @@ def run(inputs: list[Path], axes: str | None, as_json: bool) -> bool:
 
 
 def _record(path: Path, picture: Picture) -> dict[str, Any]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with holding_warnings() as caught:
         noise = measure(picture)
     for warning in caught:
-        warnings.warn(warning.message, stacklevel=1)
+        warn(*warning)
     return {
         "file": str(path),
         "image": picture.name,
@@ -52,7 +51,7 @@ def _record(path: Path, picture: Picture) -> dict[str, Any]:
         "gain": noise.gain,
         "limits": [[x if math.isfinite(x) else None for x in pair] for pair in noise.limits],
         "correlated": noise.correlated,
-        "unsure": any(issubclass(warning.category, NoiseWarning) for warning in caught),
+        "unsure": any(issubclass(category, NoiseWarning) for _, category in caught),
     }
 
 

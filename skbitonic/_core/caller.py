@@ -8,12 +8,13 @@ from contextvars import ContextVar
 
 Warnings = list[tuple[str, type[Warning]]]
 
-_held: ContextVar[Warnings | None] = ContextVar("held", default=None)
+#: Where this thread's warnings go instead
+held_warnings: ContextVar[Warnings | None] = ContextVar("held", default=None)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """`warnings.warn`, from the first frame outside the package."""
-    if (held := _held.get()) is not None:
+    if (held := held_warnings.get()) is not None:
         return held.append((message, category))
     frame, depth = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("skbitonic."):
@@ -25,8 +26,8 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 def holding_warnings() -> Iterator[Warnings]:
     """Keep this thread's from being issued. A job's thread has no frame of the caller's."""
     held: Warnings = []
-    token = _held.set(held)
+    token = held_warnings.set(held)
     try:
         yield held
     finally:
-        _held.reset(token)
+        held_warnings.reset(token)

@@ -4,12 +4,11 @@ import contextvars
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, TypeVar
 
 from skbitonic import _simd
 from skbitonic._core.caller import Warnings, holding_warnings, warn
-from skbitonic._core.progress import SILENT, Progress
+from skbitonic._core.progress import SILENT, Progress, Relay
 
 #: The bytes of working memory that the jobs of one call hold together, unless one needs more
 MEMORY_BUDGET = 2 << 30
@@ -24,6 +23,16 @@ _sharing_the_budget = contextvars.ContextVar("sharing_the_budget", default=1)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+def memory_share() -> int:
+    """The bytes of the budget that fall to the job which asks."""
+    return MEMORY_BUDGET // _sharing_the_budget.get()
+
+
+def is_alone() -> bool:
+    """Whether no other job runs beside the one which asks."""
+    return _sharing_the_budget.get() == 1
 
 
 def run_jobs(
@@ -51,14 +60,14 @@ def run_jobs(
 
     def run(item: Item, workers: int, progress: Progress) -> tuple[Result, Warnings]:
         with holding_warnings() as warnings:
-            return job(item, workers, progress), warnings
+            result = job(item, workers, progress)
+        progress(1)
+        return result, warnings
 
-    room = MEMORY_BUDGET // _sharing_the_budget.get() // max(memory, 1)
-    if (abreast := min(workers, len(items), room)) > 1:
+    if (abreast := min(workers, len(items), memory_share() // max(memory, 1))) > 1:
         return _side_by_side(run, items, workers, abreast, progress, finish)
     for item, span in zip(items, progress.split(*[1] * len(items)), strict=True):
         finish(*run(item, workers, span))
-        span(1)
 
 
 def _side_by_side(
@@ -74,24 +83,23 @@ def _side_by_side(
     context, stop = contextvars.copy_context(), threading.Event()
     context.run(_simd.stop_signals.set, (*_simd.stop_signals.get(), stop))
     context.run(_sharing_the_budget.set, _sharing_the_budget.get() * abreast)
-    fractions: dict[int, float] = {}  # of the jobs that are under way
+    relay = Relay(progress, len(items))
     futures: deque[Future[Any]] = deque()
     pool = ThreadPoolExecutor(abreast, "skbitonic", _simd.openmp.enter_from_new_thread)
     try:
         for done in range(len(items)):
             for index in range(done + len(futures), min(done + 2 * abreast, len(items))):
                 # The jobs of a last round that is not full share the cores that would be idle.
-                beside = min(abreast, len(items) - index + index % abreast)
-                fractions[index], own = 0, Progress(partial(fractions.__setitem__, index))
+                own = workers // min(abreast, len(items) - index + index % abreast)
                 futures.append(
-                    pool.submit(context.copy().run, run, items[index], workers // beside, own)
+                    pool.submit(context.copy().run, run, items[index], own, relay.part())
                 )
             while not wait([futures[0]], _SECONDS_BETWEEN_REPORTS).done:
                 _simd.check_stop_signals()
-                progress((done + sum(fractions.values())) / len(items))
+                relay.pass_on()
             finish(*futures.popleft().result())
-            del fractions[done]
-            progress((done + 1 + sum(fractions.values())) / len(items))
+            relay.pass_on()
+        progress(1)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -39,6 +40,31 @@ class Progress:
 
 
 SILENT = Progress()
+
+
+class Relay:
+    """Takes the progress of `count` equal parts from any thread, and passes it on in one."""
+
+    def __init__(self, whole: Progress, count: int) -> None:
+        self._whole, self._count, self._done = whole, count, 0.0
+        self._steps: deque[float] = deque()
+
+    def part(self) -> Progress:
+        """For one more of them."""
+        last = 0.0
+
+        def report(fraction: float) -> None:
+            nonlocal last
+            self._steps.append(fraction - last)
+            last = fraction
+
+        return Progress(report) if self._whole.callback else SILENT
+
+    def pass_on(self) -> None:
+        """All that has come in."""
+        while self._steps:
+            self._done += self._steps.popleft()
+            self._whole(self._done / self._count)
 
 
 @contextlib.contextmanager

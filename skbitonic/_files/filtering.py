@@ -1,6 +1,7 @@
 """From a picture's stored values to the public functions, and back."""
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from skbitonic import NoiseEstimate, denoise_bayer, denoise_bitonic, estimate_noise
+from skbitonic._core.jobs import BYTES_PER_VALUE
 from skbitonic._core.types import Array
 from skbitonic._files import on_disk
 from skbitonic._files.picture import Picture, Pixels
@@ -17,6 +19,12 @@ Report = Callable[[float], object]
 
 # The sides of a chunk by the number of spatial axes, and the values in a chunk of small frames
 _CHUNK_SIDES, _CHUNK_VALUES = {2: 2048, 3: 256}, 1 << 24
+
+# For each value of a picture: itself, its copies and its result
+_BYTES_HELD = 32
+
+# The most that the filter works on at a time
+_TILE_VALUES = 5 << 20
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,14 @@ def read_if_small(picture: Picture) -> Picture:
     if picture.size > on_disk.HELD_VALUES:
         return picture
     return replace(picture, pixels=np.asarray(picture.pixels[...]))
+
+
+def memory_for(pictures: list[Picture]) -> float:
+    """Roughly the bytes that denoising them takes. One that is streamed needs dask to itself."""
+    if any(picture.size > on_disk.HELD_VALUES for picture in pictures):
+        return math.inf
+    values = sum(picture.size for picture in pictures)
+    return _BYTES_HELD * values + BYTES_PER_VALUE * min(values, _TILE_VALUES)
 
 
 def measure(picture: Picture) -> NoiseEstimate:

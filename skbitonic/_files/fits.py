@@ -1,6 +1,7 @@
 """FITS, through astropy."""
 
 import re
+import threading
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -30,6 +31,9 @@ _HALF = 1 << 63
 # By the start of CTYPEn. Any other further axis is a guess.
 _AXIS_TYPES = {"STOKES": "C", "RGB": "S", "TIME": "T", "UTC": "T", "MJD": "T"}
 
+# The warnings' filters belong to the whole process.
+_OPENING = threading.Lock()
+
 
 class File:
     """Every other extension is copied. If some are called SCI, only those are pictures."""
@@ -40,7 +44,7 @@ class File:
         (stream, length), images = unpacked(path, resources), []
         if not stream.peek(6).startswith(b"SIMPLE"):
             raise ValueError("is not a FITS file")
-        with warnings.catch_warnings():
+        with _OPENING, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "File may have been truncated")
             warnings.filterwarnings("error", "Error validating header", AstropyUserWarning)
             self._units = resources.enter_context(

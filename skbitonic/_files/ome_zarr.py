@@ -32,7 +32,6 @@ class File:
     def __init__(self, path: Path, resources: ExitStack) -> None:
         if not hasattr(zarr, "create_array"):
             raise ModuleNotFoundError(name="zarr 3")
-        resources.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Consolidated metadata is|Object at .* is not recognized")
         self._path = path
         self._levels: dict[Picture, list[Any]] = {}

@@ -35,9 +35,11 @@ def filter_frames(
             continue
         plan = Plan.for_working_values(len(working.values), job.plan.levels, _split(job.plan)[0])
         values, noise = map(_stacked, zip(*(x.working for x, _ in batch), strict=True))
+        span, last = span.split(20, 1)
         filtered = walk(TiledLevel.all_of(plan), (values, None, noise), workers, span)
         for index, (frame, out) in enumerate(batch):
             out[...] = _finish(frame, filtered[:, index] if len(batch) > 1 else filtered, workers)
+            last((index + 1) / len(batch))
 
 
 def _split(plan: Plan) -> tuple[tuple[Refinement, ...], tuple[Refinement, ...]]:

@@ -22,7 +22,10 @@ from skbitonic._stack.series import Prepared, merged_frames, prepare
 from skbitonic._stack.series_plan import SeriesPlan, Traits
 
 # So many batches make a tile. Larger ones leave the cache, and gain little.
-_BATCHES_PER_TILE = 3
+_BATCHES_PER_TILE = 6
+
+# Merging a frame in time takes more calls than filtering it, so a longer batch would gain nothing.
+_MERGED_PER_BATCH = 4
 
 # A job prepares the neighbours of its first and last frames too, so it takes this many of a series.
 _FRAMES_PER_JOB = 16
@@ -76,6 +79,7 @@ class StackFilter:
         places, times = stack.places(), out.shape[-stack.layout.ndim - 1]
         total, most = len(places) * times, tiles.TILE_VALUES // _BATCHES_PER_TILE
         batch = max(most // stack.frame_values, 1) if stack.layout.ndim == 2 else 1
+        batch = min(batch, _MERGED_PER_BATCH) if stack.times > 1 else batch
         rounds = math.ceil(total / max(batch, min(times, _FRAMES_PER_JOB)) / workers)
         runs = _even_parts(range(total), rounds * workers)
         plans = {places[0]: plan}

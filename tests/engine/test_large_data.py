@@ -193,7 +193,7 @@ def test_tasks_do_not_oversubscribe(monkeypatch, workers, expected):
     seen, grid = set(), steps.Grid
     monkeypatch.setattr(steps, "Grid", lambda *args: seen.add(args[2]) or grid(*args))
     denoise_bitonic(da.from_array(scene((80, 80))[1][0]), 1, workers=workers).compute()
-    assert seen == {expected if skbitonic._simd.OPENMP else 1}
+    assert seen == {expected}
 
 
 @pytest.mark.usefixtures("small_chunks")

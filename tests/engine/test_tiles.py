@@ -1,5 +1,4 @@
 import math
-from functools import partial
 
 import numpy as np
 import pytest
@@ -10,8 +9,7 @@ from scenes import scene
 
 from skbitonic import denoise_bitonic
 from skbitonic._core.grid import Grid
-from skbitonic._engine import levels, tiles
-from skbitonic._refine import refiner
+from skbitonic._engine import steps, tiles
 
 axes = st.tuples(st.integers(1, 40), st.integers(0, 9), st.integers(1, 4))
 
@@ -44,7 +42,10 @@ def test_the_rows_that_a_tile_skips_do_not_matter(shape, side, refine, stale, mo
         planes[...] = stale if planes.dtype.kind == "f" else 12345
         return planes
 
+    def sides(shape, halo, align, pixels):
+        return (side if align == steps.ALIGN else side // 2 + 4,) * len(shape)
+
     monkeypatch.setattr(Grid, "empty", filled)
-    monkeypatch.setattr(levels, "map_tiles", partial(tiles.map_tiles, side=side))
-    monkeypatch.setattr(refiner, "map_tiles", partial(tiles.map_tiles, side=side // 2 + 4))
+    monkeypatch.setattr(tiles, "TILE_VALUES", 1)
+    monkeypatch.setattr(tiles, "shape_for_halo", sides)
     assert_array_equal(denoise_bitonic(image, 1, refine=refine), expected)
