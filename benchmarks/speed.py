@@ -14,13 +14,7 @@ from photographs import nl_means, with_noise
 from skimage import data
 from timing import paired_seconds, speedup
 
-from skbitonic import (
-    _simd,
-    denoise_anisotropic,
-    denoise_bitonic,
-    denoise_bitonic_varying,
-    morphology,
-)
+from skbitonic import _simd, denoise_bitonic
 
 CLEAN = data.astronaut() / 255
 NOISY = with_noise(CLEAN, 0.1)
@@ -51,31 +45,6 @@ def calls():
         print(f"default is {speedup(seconds, 'default', slow):.2f}x as fast as {slow}")
 
 
-def workers():
-    """Two workers against one."""
-    runs = {n: partial(denoise, NOISY, 0.1, workers=n) for n in (1, 2)}
-    print(f"{speedup(paired_seconds(runs, 25), 2, 1):.2f}x")
-
-
-def busy():
-    """The default against one worker on 200 x 200, while another process keeps a core busy."""
-    crop = NOISY[:200, :200].copy()
-    filters = {
-        "denoise_bitonic": partial(denoise, crop, 0.1),
-        "denoise_bitonic_varying": partial(denoise_bitonic_varying, crop, channel_axis=-1),
-        "denoise_anisotropic": partial(denoise_anisotropic, crop, channel_axis=-1),
-        "bilateral_opening": partial(morphology.bilateral_opening, crop[..., 0], 7, 0.2),
-        "median_filter": partial(morphology.median_filter, crop[..., 0], 9),
-    }
-    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as other:
-        try:
-            for name, call in filters.items():
-                runs = {n: lambda n=n, f=call: [f(workers=n) for _ in range(3)] for n in (1, None)}
-                print(f"{name:24} {speedup(paired_seconds(runs, 9), 1, None):.2f} of the time")
-        finally:
-            other.kill()
-
-
 def dtypes():
     """One picture in each dtype."""
     unit = (NOISY - NOISY.min()) / np.ptp(NOISY)
@@ -96,19 +65,6 @@ def opencv():
             "peer": partial(opencv_nl_means, noisy, sigma / 2),
         }
         print(f"sigma {sigma:<5} {speedup(paired_seconds(runs, 5), 'ours', 'peer'):.2f}x OpenCV")
-
-
-def small():
-    """The fixed cost of a call, with one worker."""
-    crop = NOISY[100:164, 200:264].copy()
-    runs = {
-        "large": partial(denoise, NOISY, 0.1, workers=1),
-        "small": lambda: [denoise(crop, 0.1, workers=1) for _ in range(20)],
-    }
-    seconds = paired_seconds(runs, 11)
-    each, share = 1e3 * np.median(seconds["small"]) / 20, 1e3 * np.median(seconds["large"]) / 64
-    print(f"64 x 64: {each:.2f} ms; at the large image's rate {share:.2f} ms")
-    print(f"time per pixel: {64 / 20 / speedup(seconds, 'small', 'large'):.2f}x")
 
 
 def imports():
@@ -149,10 +105,7 @@ def stages():
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part
-        for part in (calls, workers, busy, dtypes, opencv, small, imports, stages)
-    }
+    parts = {part.__name__: part for part in (calls, dtypes, opencv, imports, stages)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")
     for name in parser.parse_args().parts or parts:

@@ -53,16 +53,21 @@ def find_shift(own: Array, other: Array, shape: Shape) -> Doubles:
     for axis, step in enumerate(np.eye(len(shape), dtype=int)):
         length = match.shape[axis]
         whole = (peak[axis] + length // 2) % length - length // 2
-        # The less the tapers overlap, the lower the correlation, which would pull the peak to 0.
-        taper = np.pad(_taper(sides[axis]), (0, length - sides[axis]))
+        overlaps = _overlaps(sides[axis], length)
         before, at, after = (
-            float(match[*(peak + k * step) % match.shape] / (taper @ np.roll(taper, whole + k)))
+            float(match[*(peak + k * step) % match.shape] / overlaps[(whole + k) % length])
             for k in (-1, 0, 1)
         )
         fall = 2 * at - before - after
         fraction = min(max((after - before) / (2 * fall), -1), 1) if fall > 0 else 0
         shift[axis] = whole + (fraction if abs(fraction) > _WHOLE else 0)
     return shift * (np.abs(shift).max() > _STILL)
+
+
+@functools.lru_cache(maxsize=8)
+def _overlaps(side: int, length: int) -> Doubles:
+    """The less the tapers overlap, the lower the correlation, which would pull the peak to 0."""
+    return np.fft.irfft(np.abs(np.fft.rfft(_taper(side), length)) ** 2, length)
 
 
 def _fast(sides: Shape) -> Shape:
