@@ -84,7 +84,8 @@ def prepare(rng, kind, weight, clean, sigma, told):
     noise, seen = rng.normal(0, sigma, clean.shape), []
 
     def record(self, grid, noisy, draft, _):
-        seen.extend([self.sliding.spectrum, grid.view(noisy).copy(), grid.view(draft).copy()])
+        spectrum = dataclasses.replace(self.sliding.spectrum, basis=self.basis)
+        seen.extend([spectrum, grid.view(noisy).copy(), grid.view(draft).copy()])
         return draft
 
     axis = -1 if clean.ndim == 3 else None

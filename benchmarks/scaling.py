@@ -123,7 +123,7 @@ def holding_the_gil(name):
 
 def outside_parallel_loops(call):
     """The share of the time, with each kernel that would get eight threads run on one."""
-    find, inside, shares = _simd.Kernels.__getattr__, [], []
+    find, inside, shares = _simd.Kernels.__getattribute__, [], []
 
     def timed(kernels, name):
         kernel = find(kernels, name)
@@ -138,7 +138,7 @@ def outside_parallel_loops(call):
 
         return run if callable(kernel) else kernel
 
-    with mock.patch.object(_simd.Kernels, "__getattr__", timed):
+    with mock.patch.object(_simd.Kernels, "__getattribute__", timed):
         for _ in range(15):
             inside.clear()
             start = time.perf_counter()

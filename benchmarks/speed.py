@@ -80,7 +80,7 @@ def imports():
 
 def stages():
     """The least time of each kernel over 15 calls with one worker."""
-    spent, least, find = Counter(), {}, _simd.Kernels.__getattr__
+    spent, least, find = Counter(), {}, _simd.Kernels.__getattribute__
 
     def timed(kernel, name):
         function = find(kernel, name)
@@ -91,9 +91,9 @@ def stages():
             spent[name] += time.perf_counter() - start
             return result
 
-        return call if callable(function) else function
+        return call if callable(function) and name[0] != "_" else function
 
-    with mock.patch.object(_simd.Kernels, "__getattr__", timed):
+    with mock.patch.object(_simd.Kernels, "__getattribute__", timed):
         for _ in range(15):
             spent.clear()
             start = time.perf_counter()

@@ -67,7 +67,7 @@ def check_settings(
     outliers: str = "keep",
 ) -> Settings:
     """Check the arguments that shape the plan."""
-    sizes = check_spacing(spacing, ndim)
+    sizes = check_spacing(spacing, ndim).tolist()
     return Settings(
         None if radius is None else check_integer("radius", radius, 1, MAX_RADIUS[ndim]),
         DEFAULT_LEVELS if levels is None else check_integer("levels", levels, 1, MAX_LEVELS),
@@ -76,14 +76,16 @@ def check_settings(
         if isinstance(refine, bool | np.bool_)
         else check_integer("refine", refine, 0, 2),
         # Rounded, so that the unit of length cannot change a window's size.
-        tuple(round(float(size / sizes.min()), 6) for size in sizes),
+        tuple(round(size / min(sizes), 6) for size in sizes),
         check_choice("outliers", outliers, ("keep", "remove")) == "remove",
     )
 
 
 def check_spacing(spacing: ArrayLike | None, ndim: int) -> Array:
     """The size of a pixel along each axis."""
-    sizes = np.ones(ndim) if spacing is None else check_array("spacing", spacing)
+    if spacing is None:
+        return np.ones(ndim)
+    sizes = check_array("spacing", spacing)
     if sizes.shape != (ndim,) or not np.all((sizes > 0) & np.isfinite(sizes)):
         raise ValueError(f"spacing must be {ndim} finite numbers above 0, got {spacing!r}")
     return sizes

@@ -14,31 +14,27 @@ MODES = ("reflect", "constant", "nearest", "mirror", "wrap", "ignore")
 
 def read_block(array: Array, first: Shape, block: Array, modes: tuple[str, ...], fill: Any) -> None:
     """Copy to `block` the part of `array` that starts at `first`, which may reach outside it."""
-    spans = _borders(array.shape, first, block.shape, modes)[0].tolist()
-    inside = tuple(slice(start, stop) for start, stop, _ in spans)
-    part = array[tuple(slice(origin, origin + stop - start) for start, stop, origin in spans)]
+    spans, origins = borders_of(array.shape, first, block.shape, modes)
+    inside = tuple(slice(start, stop) for start, stop, _ in spans.tolist())
+    part = array[
+        tuple(slice(origin, origin + stop - start) for start, stop, origin in spans.tolist())
+    ]
     if array.dtype.kind == "b" and block.dtype == np.uint8:
         array = array.view(np.uint8)
     if part.shape == block.shape or array.dtype == block.dtype:
         block[inside] = part
-        fill_borders(array, first, block, modes, fill)
+        if origins.size and block.size:
+            kernels.fill_borders(
+                array, spans, origins, np.array(fill, block.dtype).tobytes(), block
+            )
     else:
         unconverted = np.empty(block.shape, array.dtype)
         read_block(array, first, unconverted, modes, fill)
         block[...] = unconverted
 
 
-def fill_borders(
-    array: Array, first: Shape, block: Array, modes: tuple[str, ...], fill: Any = 0
-) -> None:
-    """`read_block` for the places outside `array` only. `block` is contiguous and of its dtype."""
-    spans, origins = _borders(array.shape, first, block.shape, modes)
-    if origins.size and block.size:
-        kernels.fill_borders(array, spans, origins, np.array(fill, block.dtype).tobytes(), block)
-
-
 @functools.lru_cache(maxsize=256)
-def _borders(
+def borders_of(
     shape: Shape, first: Shape, block: Shape, modes: tuple[str, ...]
 ) -> tuple[Indices, Indices]:
     """The `spans` and `origins` of the kernel."""

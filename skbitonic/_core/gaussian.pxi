@@ -53,26 +53,26 @@ def correlate_separably(
 
 
 cdef void mix_row(
-    planes_t values, const float[:, ::1] matrix, out_planes_t out,
+    planes_t values, const float[:, :, ::1] matrices, out_planes_t out,
     Py_ssize_t start, Py_ssize_t width,
 ) noexcept nogil:
-    cdef Py_ssize_t i, j, at
+    cdef Py_ssize_t i, j, at, image = start // (values.shape[1] // matrices.shape[0])
     cdef floats total
-    for i in range(matrix.shape[0]):
+    for i in range(matrices.shape[1]):
         for at from start <= at < start + width by LANES:
             total = splat(0)
-            for j in range(matrix.shape[1]):
-                total += splat(matrix[i, j]) * load(&values[j, at])
+            for j in range(matrices.shape[2]):
+                total += splat(matrices[image, i, j]) * load(&values[j, at])
             store(&out[i, at], total)
 
 
 def mix(
     planes_t values,  # IN (plane)
-    const float[:, ::1] matrix,  # IN (mix, plane)
+    const float[:, :, ::1] matrices,  # IN (1 or one for each image of a batch, mix, plane)
     out_planes_t out,  # OUT (mix), apart from `values`
     positions_t rows, Py_ssize_t width, int workers,
 ):
     """out = matrix @ values at each pixel. O(planes) a value."""
     cdef Py_ssize_t row
     for row in prange(rows.shape[0], nogil=True, num_threads=workers, schedule="guided"):
-        mix_row(values, matrix, out, rows[row], width)
+        mix_row(values, matrices, out, rows[row], width)

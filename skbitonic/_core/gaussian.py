@@ -33,6 +33,11 @@ class Gaussian:
         weights = np.exp(-0.5 * (distances / self.deviation) ** 2)
         return (weights / weights.sum()).astype(np.float32)
 
+    @functools.cached_property
+    def half_taps(self) -> list[Floats]:
+        """Those along each axis, from the centre on."""
+        return [self.taps(axis)[radius:] for axis, radius in enumerate(self.radii)]
+
     @functools.lru_cache(maxsize=64)  # noqa: B019
     def half_disc(self) -> tuple[Indices, Floats, Floats]:
         """The steps to half the neighbours in a round window, the same as floats, and weights."""
@@ -65,7 +70,7 @@ def blur(
 def _blur(
     grid: Grid, planes: Floats, gaussian: Gaussian, outside: float | None, out: Floats | None
 ) -> Floats:
-    *leading, along = (gaussian.taps(axis)[radius:] for axis, radius in enumerate(gaussian.radii))
+    *leading, along = gaussian.half_taps
     leading = leading or [_UNIT]
     for axis, across in enumerate(leading):
         source, last = grid.extend(planes, outside), axis == len(leading) - 1
@@ -77,13 +82,15 @@ def _blur(
 
 
 def mix(grid: Grid, planes: Floats, matrix: Array, out: Floats | None = None) -> Floats:
-    """`matrix @ planes` at each pixel."""
-    out = grid.empty(len(matrix)) if out is None else out
-    for batch in grid.batches(matrix.size // 8 + 1):
-        kernels.mix(planes, np.ascontiguousarray(matrix, np.float32), out, *batch)
+    """`matrix @ planes` at each pixel. A batch may have a matrix for each image."""
+    *_, count, length = matrix.shape
+    out = grid.empty(count) if out is None else out
+    matrices = np.ascontiguousarray(matrix, np.float32).reshape(-1, count, length)
+    for batch in grid.batches(count * length // 8 + 1):
+        kernels.mix(planes, matrices, out, *batch)
     return out
 
 
 def channel_mean(grid: Grid, planes: Floats, out: Floats | None = None) -> Floats:
     """The grey image, as one plane."""
-    return mix(grid, planes, np.full((1, len(planes)), 1 / len(planes), np.float32), out)
+    return mix(grid, planes, np.array([[1 / len(planes)] * len(planes)], np.float32), out)

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from skbitonic._core.borders import fill_borders
+from skbitonic._core import kernels
+from skbitonic._core.borders import borders_of
 from skbitonic._core.types import Array, Indices, Region, Shape
 from skbitonic._core.workers import affordable, workers_worth
 from skbitonic._simd import machine
@@ -29,6 +30,8 @@ _NANOSECONDS_PER_VISIT = 1.5
 
 # A call must have room for this many rows, and a row longer than the second figure is cut.
 _ROWS_PER_CALL, _LONGEST_ROW = 16, 1 << 14
+
+_FEW_VISITS = affordable(_NANOSECONDS_PER_VISIT * _ROWS_PER_CALL)
 
 # The steps of a window of more pixels than this are not worth their room in a cache.
 _LARGEST_KEPT = 4096
@@ -45,6 +48,12 @@ def _lay_out(shape: Shape, margin: Shape, batch: Shape) -> tuple[Shape, Indices,
     for part, stride in zip(inside[:-1], strides, strict=False):
         rows = np.add.outer(rows, np.arange(part.start, part.stop) * stride).ravel()
     return padded, strides, rows, (..., *inside)
+
+
+@functools.lru_cache(maxsize=256)
+def _margins(count: int, shape: Shape, margin: Shape, padded: Shape, mode: str) -> Any:
+    corner = (0, *(-length for length in margin))
+    return borders_of((count, *shape), corner, (count, *padded), (mode,) * len(corner))
 
 
 class Grid:
@@ -123,13 +132,15 @@ class Grid:
 
     def _fill_margins(self, planes: Array, mode: str, outside: float) -> Array:
         block = planes.reshape(-1, *self.padded)
-        corner = (0, *(-length for length in self.margin))
-        fill_borders(block[self._inside], corner, block, (mode,) * block.ndim, outside)
+        borders = _margins(len(block), self.shape, self.margin, self.padded, mode)
+        if borders[1].size and block.size:
+            value = np.array(outside, block.dtype).tobytes()
+            kernels.fill_borders(block[self._inside], *borders, value, block)
         return planes
 
     def offsets(self, steps: Indices) -> Indices:
         """Distances within a plane for `steps`, shaped (neighbour, axis)."""
-        return steps @ self.strides
+        return steps.dot(self.strides)
 
     def workers_for(self, visits: int) -> int:
         """The threads worth starting for a kernel that visits so many values per pixel."""
@@ -141,9 +152,10 @@ class Grid:
 
         Long rows are cut into pieces, so that a signal gets threads and Ctrl-C too.
         """
-        workers, pixels = self.workers_for(visits), affordable(visits * _NANOSECONDS_PER_VISIT)
-        if len(self.rows) * self.width <= pixels // _ROWS_PER_CALL and len(self.rows) >= workers:
+        workers = self.workers_for(visits) if self.workers > 1 else 1
+        if self.size * visits <= _FEW_VISITS and len(self.rows) >= workers:
             return [(self.rows, self.width, workers)]
+        pixels = affordable(visits * _NANOSECONDS_PER_VISIT)
         parts = [(self.rows, self.width)]
         piece = max(1, min(pixels // _ROWS_PER_CALL, _LONGEST_ROW) // ROW_MULTIPLE) * ROW_MULTIPLE
         if self.width > piece:

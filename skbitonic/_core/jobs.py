@@ -95,7 +95,9 @@ def _side_by_side(
                     pool.submit(context.copy().run, run, items[index], own, relay.part())
                 )
             while not wait([futures[0]], _SECONDS_BETWEEN_REPORTS).done:
-                _simd.check_stop_signals()
+                for later in futures:
+                    if later.done():
+                        later.result()  # which raises its error now
                 relay.pass_on()
             finish(*futures.popleft().result())
             relay.pass_on()

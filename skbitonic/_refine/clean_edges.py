@@ -12,6 +12,8 @@ from skbitonic._refine.constants import Constants
 
 GUARD_RADIUS = 5
 
+_SURROUNDINGS = {ndim: Gaussian(GUARD_RADIUS, GUARD_RADIUS, (1.0,) * ndim) for ndim in (2, 3)}
+
 
 def guard_clean_edges(
     grid: Grid, refined: Floats, draft: Floats, noise: Floats | None, constants: Constants
@@ -21,7 +23,7 @@ def guard_clean_edges(
     grid.extend(draft)
     for batch in grid.batches(len(draft)):
         kernels.flatness(draft, grid.strides, noise, constants.flat_slope, flat, *batch)
-    flat = blur(grid, flat, Gaussian(GUARD_RADIUS, GUARD_RADIUS, (1.0,) * ndim))
+    flat = blur(grid, flat, _SURROUNDINGS[ndim])
     guard = {
         "partly_flat": constants.partly_flat,
         "flat_span": constants.flat_span,

@@ -1,11 +1,13 @@
 """The steps from the draft to the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+
+import numpy as np
 
 from skbitonic._core.gaussian import mix
 from skbitonic._core.grid import Grid
-from skbitonic._core.types import Floats, Shape
+from skbitonic._core.types import Doubles, Floats, Shape
 from skbitonic._engine.plan import Local
 from skbitonic._engine.tiles import TILE_VALUES, map_tiles
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
@@ -26,9 +28,10 @@ class Refiner:
     sliding: SlidingWiener
     groups: tuple[PatchWiener, ...]
     spots: Spots
+    #: The spectrum's, or one for each image of a batch. Refiners that differ in it can share one.
+    basis: Doubles = field(compare=False)
 
     @classmethod
-    @lru_cache(maxsize=16)
     def of(
         cls,
         spectrum: Spectrum,
@@ -38,13 +41,8 @@ class Refiner:
         specks: bool = True,
     ) -> "Refiner":
         """For an image or a volume with that `spacing`."""
-        depth = None
-        if len(spacing) == 3:
-            # The further apart the slices, the less a transform across them finds.
-            depth = BLOCK_SIDE if spacing[0] <= 2 else 4 if spacing[0] < SEPARATE_SLICES else 1
-        groups = _groups(spectrum, spacing, refine, constants)
-        spots = Spots(spectrum, spacing, constants, specks)
-        return cls(SlidingWiener(spectrum, constants, depth), groups, spots)
+        mixed = replace(spectrum, basis=np.eye(len(spectrum.basis)))
+        return cls(*_steps_for(mixed, spacing, refine, constants, specks), spectrum.basis)
 
     @property
     def _steps(self) -> tuple[Local, ...]:
@@ -61,8 +59,8 @@ class Refiner:
         return tuple(1 + sum(axis) for axis in zip(*reaches, strict=True))  # 1 more for the guard
 
     def __call__(self, grid: Grid, noisy: Floats, draft: Floats, noise: Floats | None) -> Floats:
-        basis = self.sliding.spectrum.basis
-        if len(basis) > 1:
+        basis = self.basis
+        if len(noisy) > 1:
             noisy, draft = mix(grid, noisy, basis), mix(grid, draft, basis)
         last = tuple(n + GUARD_RADIUS + 1 for n in self.spots.reach)
         later = grid.wanting(*(step.reach for step in self.groups), last)
@@ -78,7 +76,7 @@ class Refiner:
                 self._touch_up_block, blocks, last, grid.workers, values=values, only=grid.wanted
             )
             grid.view(estimate)[:, *grid.wanted] = touched
-        return mix(grid, estimate, basis.T) if len(basis) > 1 else estimate
+        return mix(grid, estimate, basis.swapaxes(-1, -2)) if len(noisy) > 1 else estimate
 
     def _touch_up(
         self, grid: Grid, noisy: Floats, draft: Floats, estimate: Floats, noise: Floats | None
@@ -100,6 +98,22 @@ class Refiner:
         noisy, draft, estimate = map(grid.load, (noisy, draft, estimate))
         noise = None if noise is None else grid.load(noise)
         return grid.view(self._touch_up(grid, noisy, draft, estimate, noise))
+
+
+@lru_cache(maxsize=16)
+def _steps_for(
+    spectrum: Spectrum, spacing: tuple[float, ...], refine: int, constants: Constants, specks: bool
+) -> tuple[SlidingWiener, tuple[PatchWiener, ...], Spots]:
+    depth = None
+    if len(spacing) == 3:
+        # The further apart the slices, the less a transform across them finds.
+        depth = BLOCK_SIDE if spacing[0] <= 2 else 4 if spacing[0] < SEPARATE_SLICES else 1
+    groups = _groups(spectrum, spacing, refine, constants)
+    return (
+        SlidingWiener(spectrum, constants, depth),
+        groups,
+        Spots(spectrum, spacing, constants, specks),
+    )
 
 
 def _groups(

@@ -26,15 +26,8 @@ if instruction_set not in INSTRUCTION_SETS:
     )
 
 
-#: Set for the threads of jobs, which see no Ctrl-C of their own
+#: Each interrupts a job at its next kernel. A job's thread sees no Ctrl-C of its own.
 stop_signals: ContextVar[tuple[Event, ...]] = ContextVar("stop_signals", default=())
-
-
-def check_stop_signals() -> None:
-    """Interrupt a job whose caller has given up."""
-    for signal in stop_signals.get():
-        if signal.is_set():
-            raise KeyboardInterrupt
 
 
 def has_build(package: str, instructions: str) -> bool:
@@ -60,9 +53,11 @@ class Kernels:
     def __init__(self, package: str) -> None:
         self._package = package
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattribute__(self, name: str) -> Any:
         if name[0] == "_":
-            raise AttributeError(name)
-        check_stop_signals()
-        found = getattr(_build_of(self._package, instruction_set), name)
+            return object.__getattribute__(self, name)
+        for signal in stop_signals.get():
+            if signal.is_set():
+                raise KeyboardInterrupt
+        found = getattr(_build_of(object.__getattribute__(self, "_package"), instruction_set), name)
         return openmp.off_main_thread(found) if openmp.INHERITED and callable(found) else found

@@ -1,5 +1,6 @@
 """What this build and this processor can do, and the state of the OpenMP runtime."""
 
+cimport cython
 from cython.parallel cimport prange
 
 cdef extern from *:

@@ -11,7 +11,7 @@ from skbitonic._core.types import Array, Floats
 from skbitonic._engine import steps, tiles
 from skbitonic._engine.levels import TiledLevel, walk
 from skbitonic._engine.plan import Plan, Refinement
-from skbitonic._refine.keep_light import KeepLight
+from skbitonic._refine.refiner import Refiner
 from skbitonic._simd import machine
 from skbitonic._stack.series import Prepared
 
@@ -33,7 +33,9 @@ def filter_frames(
         if job.plan is None or working is None:
             out[...] = replace(job, repair=None).run(image, given, workers, span)
             continue
-        plan = Plan.for_working_values(len(working.values), job.plan.levels, _split(job.plan)[0])
+        refiners = zip(*(_split(x.job.plan)[0] for x, _ in batch if x.job.plan), strict=True)
+        joint = tuple(replace(xs[0], basis=np.array([x.basis for x in xs])) for xs in refiners)
+        plan = Plan.for_working_values(len(working.values), job.plan.levels, joint)
         values, noise = map(_stacked, zip(*(x.working for x, _ in batch), strict=True))
         span, last = span.split(20, 1)
         filtered = walk(TiledLevel.all_of(plan), (values, None, noise), workers, span)
@@ -42,10 +44,10 @@ def filter_frames(
             last((index + 1) / len(batch))
 
 
-def _split(plan: Plan) -> tuple[tuple[Refinement, ...], tuple[Refinement, ...]]:
+def _split(plan: Plan) -> tuple[tuple[Refiner, ...], tuple[Refinement, ...]]:
     """Those for a batch, and the last. Only a frame itself knows how much light it had."""
-    count = sum(not isinstance(step, KeepLight) for step in plan.refinements)
-    return plan.refinements[:count], plan.refinements[count:]
+    shared = tuple(step for step in plan.refinements if isinstance(step, Refiner))
+    return shared, plan.refinements[len(shared) :]
 
 
 def _stacked(blocks: Sequence[Any]) -> Any:

@@ -36,16 +36,16 @@ def spectrum_of(values: Floats) -> Array:
     grey = values[:, *middle].sum(axis=0) / np.float32(math.sqrt(len(values)))
     known = ~np.isnan(grey)
     grey = np.where(known, grey - (grey[known].mean() if known.any() else 0), 0)
-    taper, _ = _weights(sides)
+    taper, gains = _weights(sides)
     spectrum = scipy.fft.rfftn(grey * taper, _fast(sides), norm="ortho")
     # Frequencies well above the noise get an equal say, which makes the peak sharp.
-    return spectrum / np.sqrt(spectrum.real**2 + spectrum.imag**2 + 9)
+    return spectrum * (gains / np.sqrt(spectrum.real**2 + spectrum.imag**2 + 9))
 
 
 def find_shift(own: Array, other: Array, shape: Shape) -> Doubles:
     """Where each pixel of one frame lies in the other, less its own place; 0 if that is unclear."""
     sides = tuple(map(min, _COMPARED[len(shape)], shape))
-    match = scipy.fft.irfftn(other * own.conj() * _weights(sides)[1], _fast(sides))
+    match = scipy.fft.irfftn(other * own.conj(), _fast(sides), overwrite_x=True)
     peak = np.array(np.unravel_index(match.argmax(), match.shape))
     shift = np.zeros(len(shape))
     if not match[*peak] > _CLEAR * match.std():
@@ -81,11 +81,11 @@ def _taper(length: int) -> Doubles:
 
 @functools.lru_cache(maxsize=4)
 def _weights(sides: Shape) -> tuple[Floats, Floats]:
-    """A taper for the frame's rim, and a Gaussian for its frequencies."""
+    """A taper for the frame's rim, and for its frequencies the root of a Gaussian."""
     taper = functools.reduce(np.multiply.outer, map(_taper, sides))
     *leading, last = _fast(sides)
     frequencies = [*map(np.fft.fftfreq, leading), np.fft.rfftfreq(last)]
-    gains = [np.exp(-2 * (np.pi * _WIDTH * x) ** 2) for x in frequencies]
+    gains = [np.exp(-((np.pi * _WIDTH * x) ** 2)) for x in frequencies]
     return taper.astype(np.float32), functools.reduce(np.multiply.outer, gains).astype(np.float32)
 
 
@@ -99,10 +99,11 @@ def moved(values: Floats, shift: Doubles) -> Floats:
             places = np.arange(-_LOBES, _LOBES + 1) - fraction
             taps = np.sinc(places) * np.sinc(places / _LOBES) * (np.abs(places) < _LOBES)
             values = scipy.ndimage.correlate1d(values, taps / taps.sum(), axis, mode="nearest")
-        length, result = values.shape[axis], np.full_like(values, np.nan)
+        length, result = values.shape[axis], np.empty_like(values)
         start, stop = max(-whole, 0), max(min(length - math.ceil(distance), length), 0)
+        lines = result.swapaxes(0, axis)
+        lines[:start] = lines[stop:] = np.nan
         if start < stop:
-            source = np.moveaxis(values, axis, 0)[start + whole : stop + whole]
-            np.moveaxis(result, axis, 0)[start:stop] = source
+            lines[start:stop] = values.swapaxes(0, axis)[start + whole : stop + whole]
         values = result
     return values

@@ -72,7 +72,7 @@ def test_near_fills_the_rows_around_the_wanted_ones():
     grid = Grid((9, 8, 5), 1, 2, np.s_[3:5, 6:8, 1:2])
     ones, out = grid.load(np.ones((1, 9, 8, 5))), grid.load(np.zeros((1, 9, 8, 5)))
     for batch in grid.near((1, 0, 0), (1, 3, 0)).batches(1):
-        kernels.mix(ones, np.ones((1, 1), np.float32), out, *batch)
+        kernels.mix(ones, np.ones((1, 1, 1), np.float32), out, *batch)
     expected = np.zeros(grid.shape)
     expected[1:7, 3:] = 1
     assert_array_equal(grid.view(out)[0], expected)

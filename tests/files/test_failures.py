@@ -153,6 +153,20 @@ def test_a_full_disk_leaves_nothing(command, name):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interruption_of_files_side_by_side_leaves_no_part(command, number):
+    for name in "abcd":
+        np.save(name, noisy((1000, 1000)))
+    usual = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    child = start(["denoise", ".", "-o", "out", "--workers", "2", "--refine", "2"], usual)
+    while child.poll() is None and len(list(Path().glob("out/.*"))) < 2:
+        time.sleep(0.01)
+    child.send_signal(number)
+    assert "Traceback" not in child.communicate()[1]
+    assert (child.returncode, os.listdir("out")) == (128 + number, [])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_the_old_output(command, number):
     np.save("a.npy", noisy((1500, 1500)))
     Path("b.npy").write_text("mine")

@@ -114,6 +114,11 @@ needs_threads = pytest.mark.skipif(
     reason="counts threads in /proc",
 )
 
+needs_libgomp = pytest.mark.skipif(
+    sys.platform != "linux" or "libgomp" not in Path("/proc/self/maps").read_text(),
+    reason="LLVM's runtime pins threads in its own way",
+)
+
 COUNTING = """
         import os
         import numpy as np
@@ -127,10 +132,9 @@ COUNTING = """
 
 
 @needs_threads
+@needs_libgomp
 @pytest.mark.parametrize("setting", [{"OMP_PROC_BIND": "true"}, {"OMP_PLACES": "threads"}])
 def test_openmp_does_not_pin_the_callers_threads(setting):
-    if "libgomp" not in Path("/proc/self/maps").read_text():
-        pytest.skip("a build by clang runs on its OpenMP's threads")
     code = f"""{COUNTING}
         from concurrent.futures import ThreadPoolExecutor
 
@@ -142,6 +146,63 @@ def test_openmp_does_not_pin_the_callers_threads(setting):
         assert ThreadPoolExecutor().submit(call, workers=1).result() == (0, cores)
     """
     python(code, OMP_NUM_THREADS="2", **setting)
+
+
+@needs_threads
+@needs_libgomp
+@pytest.mark.parametrize("first", ["skbitonic", "ctypes; ctypes.CDLL('libgomp.so.1')"])
+def test_jobs_are_not_pinned_to_one_core(first):
+    code = f"""
+        import os
+        cores = os.sched_getaffinity(0)
+        import {first}
+        import numpy as np, skbitonic
+        from skbitonic._engine import steps
+
+        seen, finish = [], steps.finish
+        steps.finish = lambda *x: seen.append(os.sched_getaffinity(0)) or finish(*x)
+        skbitonic.denoise_bitonic(np.random.default_rng(0).normal(size=(2, 40, 40)), axes="NYX")
+        assert seen == [cores, cores], seen
+    """
+    python(code, OMP_NUM_THREADS="2", OMP_PLACES="threads")
+
+
+@needs_threads
+def test_omp_thread_limit_holds_for_rows_and_for_jobs():
+    code = f"""{COUNTING}
+        import threading
+        threading.Thread.start = None
+        assert threads_started(workers=4) == 0
+        import skbitonic
+        skbitonic.denoise_bitonic(np.eye(40) * np.ones((4, 1, 1)), 1, axes="NYX", workers=4)
+    """
+    python(code, OMP_THREAD_LIMIT="1")
+
+
+@pytest.mark.parametrize(
+    ("default", "limit", "expected"),
+    [("3", "", (3, 6)), ("4,2", "5", (4, 5)), ("", "2", (2, 2)), ("many", "0", (8, 6))],
+)
+def test_a_build_without_openmp_heeds_its_variables(default, limit, expected, monkeypatch):
+    monkeypatch.setattr(_simd.machine, "OPENMP", False)
+    monkeypatch.setattr(workers, "cpu_quota", lambda: math.inf)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", default)
+    monkeypatch.setenv("OMP_THREAD_LIMIT", limit)
+    assert (workers.check_workers(None), workers.check_workers(6)) == expected
+
+
+@needs_threads
+def test_a_child_has_threads_after_its_parent_had_them():
+    python(f"""{COUNTING}
+        import signal, sys
+
+        assert threads_started(workers=2) >= 1
+        if (child := os.fork()) == 0:
+            signal.alarm(120)
+            os._exit(threads_started(workers=2) < 1)
+        sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    """)
 
 
 @needs_threads

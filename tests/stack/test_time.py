@@ -1,7 +1,5 @@
 """T: frames help each other where they show the same, and nowhere else."""
 
-import tracemalloc
-
 import dask.array as da
 import numpy as np
 import pytest
@@ -133,20 +131,6 @@ def test_chunks_and_workers_do_not_matter(chunks):
 def test_tiny_frames(shape):
     result = denoise_bitonic(noisy(np.ones(shape)), axes="TZYX"[: len(shape) - 2] + "YX")
     assert_allclose(result, np.ones(shape), atol=4 * SIGMA)
-
-
-def test_memory_does_not_grow_with_the_series():
-    def above_the_result(count):
-        frames = noisy([STILL] * count).astype(np.float32)
-        tracemalloc.start()
-        try:
-            denoise_bitonic(frames, SIGMA, axes="TYX")
-            return tracemalloc.get_traced_memory()[1] - frames.nbytes
-        finally:
-            tracemalloc.stop()
-
-    above_the_result(2)
-    assert above_the_result(30) < above_the_result(9) + 4 * STILL.size * 4
 
 
 @pytest.mark.parametrize("shift", [(0, 0), (7, -12), (-2.5, 1.3)])

@@ -1,0 +1,52 @@
+"""The files of a folder run as jobs, and what is written and said does not show it."""
+
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from astropy.io import fits
+from pictures import assert_denoised, noisy
+
+from skbitonic._core import jobs
+from skbitonic._files import filtering
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """By the number of rows: the workers of each call, and whether it ran in the main thread."""
+    seen, function = {}, filtering.denoise_bitonic
+
+    def spy(image, **options):
+        seen[len(image)] = options["workers"], threading.current_thread() is threading.main_thread()
+        return function(image, **options)
+
+    monkeypatch.setattr(filtering, "denoise_bitonic", spy)
+    return seen
+
+
+def test_the_same_files_and_lines_for_any_number_of_workers(command, size):
+    Path("in").mkdir()
+    for index in range(12):
+        pixels = noisy((90 - 6 * index, 40), seed=index)
+        pixels = [pixels, 0 * pixels, pixels.repeat(2, 0).repeat(2, 1), pixels][index % 4]
+        write = fits.writeto if index % 3 == 0 else tifffile.imwrite
+        write(path := Path(f"in/{index:02}.{'fits' if index % 3 == 0 else 'tif'}"), pixels)
+        if index % 4 == 3:
+            path.write_bytes(path.read_bytes()[:-2900])
+    one, many = (command("denoise", "in", "-o", f"out{n}", "--workers", n, status=1) for n in "14")
+    assert (one.out.replace("out1", "out4"), one.err) == (many.out, many.err)
+    assert [many.err.count(x) for x in ("error", "pixels repeat", ": 3 failed")] == [3, 3, 1]
+    assert len(written := list(Path("out1").iterdir())) == 9
+    assert all(x.read_bytes() == Path("out4", x.name).read_bytes() for x in written)
+    assert_denoised(tifffile.imread("out4/04.tif"), tifffile.imread("in/04.tif"), "YX")
+
+
+def test_a_file_too_large_for_its_share_runs_by_itself(command, calls, monkeypatch):
+    monkeypatch.setattr(jobs, "MEMORY_BUDGET", 64 << 20)
+    for rows in 30, 31, 700, 33:
+        np.save(f"{rows % 100:02}", noisy((rows, 700)))
+    command("denoise", ".", "-o", "out", "--workers", "2")
+    assert calls == {30: (1, False), 31: (1, False), 33: (1, False), 700: (2, True)}
+    assert_denoised(np.load("out/00.npy"), np.load("00.npy"), "YX")
