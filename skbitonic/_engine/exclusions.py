@@ -95,11 +95,11 @@ def _at_level(pixels: Array, valid: Flags | None, channels: Indices, level: Arra
 
 def find_padding(sample: Sample, channels: Indices) -> tuple[Array, ...]:
     """The levels at which an image is padded or saturated, and so free of noise."""
-    boxes = sample.boxes[channels]
-    constant = (boxes == boxes[..., :1]).all(axis=(0, 2))
-    if not constant.any() or boxes.shape[-1] < 4:
+    boxes = sample.sorted_boxes
+    constant = (boxes[..., 0] == boxes[..., -1])[channels].all(axis=0)
+    if not np.count_nonzero(constant) or boxes.shape[-1] < 4:
         return ()
-    levels, counts = np.unique(boxes[:, constant, 0].T, axis=0, return_counts=True)
+    levels, counts = np.unique(boxes[:, constant, 0][channels].T, axis=0, return_counts=True)
     low, high = sample.extent[channels].T
     extreme = ((levels <= low) | (levels >= high)).all(axis=1)
     wide = counts >= max(_AREA * len(constant), _MOST * counts[~extreme].sum())
@@ -126,7 +126,7 @@ def find_copies(sample: Sample, channels: Indices) -> dict[int, int]:
 
 def _alike(sample: Sample, first: int, second: int) -> bool:
     one, other = sample.boxes[first], sample.boxes[second]
-    if (one < other).any() or (one > other).any():
+    if abs(one.item(0) - other.item(0)) > 0 or (one < other).any() or (one > other).any():
         return False
     values = sample.values()
     return bool(sample.varying[first]) and np.array_equal(values[first], values[second], True)

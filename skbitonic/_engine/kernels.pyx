@@ -4,6 +4,7 @@ import numpy as np
 
 cimport cython
 from cython.parallel cimport prange, threadid
+from libc.math cimport ceil
 from libc.string cimport memcpy
 
 from skbitonic._core.arrays cimport View, fill_view
@@ -17,5 +18,6 @@ ctypedef float[:, :, :, ::cython.view.contiguous] out_block_t
 include "convert.pxi"
 include "curve.pxi"
 include "resample.pxi"
+include "sampling.pxi"
 include "fill.pxi"
 include "within.pxi"

@@ -7,19 +7,19 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skbitonic._core.axes import Stack
 from skbitonic._core.foreign import is_lazy
 from skbitonic._core.image import Image, unmasked
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Region, Shape
+from skbitonic._engine import kernels
 
 SAMPLE_PIXELS = 1 << 18
-
-_SMALL = 1 << 16  # values
 
 # Of a series
 _FRAMES = 5
@@ -36,12 +36,6 @@ _TAIL = 0.005
 # In spans of a typical box. This far from the picture, float32 no longer resolves its noise.
 _FARTHEST = 1e6
 
-# A few times the scatter that noise alone leaves between the channels of the boxes.
-_GREY_PRIOR = 0.1
-
-# Three channels whose main axis is within 25 degrees of grey are taken for a photograph.
-_PHOTOGRAPH = 0.9
-
 
 @dataclass(frozen=True)
 class Sample:
@@ -54,87 +48,65 @@ class Sample:
     places: tuple[Indices, ...] | None
     image_shape: Shape
 
-    def values(self, index: tuple[Indices | slice, ...] = ()) -> Doubles:
-        """A float64 copy of `channels[:, *index]`, with NaN for the missing pixels."""
-        index = (slice(None), *index)
-        return _with_nan(self.channels[index], None if self.valid is None else self.valid[index])
+    def values(self) -> Doubles:
+        """A float64 copy of `channels`, with NaN for the missing pixels."""
+        return _with_nan(self.channels, self.valid)
+
+    @cached_property
+    def pixels(self) -> Array:
+        """`channels` as kernels read them: the missing pixels are not finite."""
+        from skbitonic._engine.scaling import readable  # which depends on this module
+
+        return readable(self.channels) if self.valid is None else self.values()
 
     def thinned(self, window: Shape, count: int) -> "Sample":
         """About `count` smaller windows of this sample."""
-        window = tuple(map(min, window, self.channels.shape[1:]))
-        indices = _spread_windows(self.channels.shape[1:], window, count)
-        channels, valid = _take(self.channels, indices), _take(self.valid, indices)
-        thin = Sample(channels, valid, window, None, self.image_shape)
-        vars(thin)["_quantiles"] = self._quantiles
+        window = tuple(map(min, window, self.pixels.shape[1:]))
+        lattice = _offsets(self.pixels.shape[1:], self.pixels.strides[1:], window, count)
+        values = kernels.gather_values(self.pixels, lattice.ravel()).reshape(-1, *lattice.shape)
+        thin = Sample(values, None, window, None, self.image_shape)
+        vars(thin).update(_quantiles=self._quantiles, pixels=values)
         return thin
 
     @cached_property
     def boxes(self) -> Doubles:
         """(channel, box, pixel): small boxes from all over it, with NaN for missing pixels."""
-        shape = self.channels.shape[1:]
-        box = tuple(min(_BOX_SIDE.get(len(shape), 2), length) for length in shape)
-        indices = _spread_windows(shape, box, _BOXES)
-        values = _with_nan(_take(self.channels, indices), _take(self.valid, indices))
-        counts = [len(index) // side for index, side in zip(indices, box, strict=True)]
-        split = values.reshape(len(values), *itertools.chain(*zip(counts, box, strict=True)))
-        boxes = split.transpose(0, *range(1, split.ndim, 2), *range(2, split.ndim, 2))
-        return boxes.reshape(len(boxes), -1, math.prod(box))
+        boxes = _box_offsets(self.pixels.shape[1:], self.pixels.strides[1:])
+        return np.reshape(kernels.gather_values(self.pixels, boxes.ravel()), (-1, *boxes.shape))
+
+    @cached_property
+    def sorted_boxes(self) -> Doubles:
+        """The same with the pixels of each in order, and NaN last."""
+        return np.sort(self.boxes)
 
     @cached_property
     def _quantiles(self) -> Doubles:
-        boxes = np.sort(self.boxes)
-        medians = np.sort(_without_no_data(boxes, _quantile_of_sorted(boxes, 0.5)))
-        fractions = _TAIL, 0.5, 1 - _TAIL
-        quantiles = [_quantile_of_sorted(medians, q) for q in fractions]
-        table = np.array(quantiles).T
-        if (missed := np.isnan(table[:, 0])).any():  # what few pixels there are lie between boxes
-            pixels = np.sort(self.values()[missed].reshape(missed.sum(), -1))
-            table[missed] = np.transpose([_quantile_of_sorted(pixels, q) for q in fractions])
-        return np.where(np.isnan(table), 0, table)
+        boxes, fractions = self.sorted_boxes, (_TAIL, 0.5, 1 - _TAIL)
+        rows = boxes.reshape(-1, boxes.shape[-1])
+        medians = kernels.midpoint_quantiles(rows, (0.5,)).reshape(len(boxes), -1)
+        if np.count_nonzero(boxes[..., 0] == boxes[..., -1]):
+            medians = _without_no_data(boxes, medians)
+        table = kernels.midpoint_quantiles(np.sort(medians), fractions)
+        for channel in np.isnan(table[:, 0]).nonzero()[0]:  # its few pixels lie between boxes
+            pixels = np.sort(self.values()[channel].reshape(1, -1))
+            table[channel] = np.nan_to_num(kernels.midpoint_quantiles(pixels, fractions))
+        return table
 
     @property
     def level(self) -> Doubles:
         """The typical value of each channel."""
-        return self._quantiles[:, 1]
+        return self._quantiles[:, 1].copy()
 
     @property
     def extent(self) -> Doubles:
         """(channel, 2): the lowest and highest values, apart from noise and rare outliers."""
         return self._quantiles[:, ::2]
 
-    def principal_axes(self, channels: Indices, units: Doubles) -> Doubles:
-        """Orthonormal mixes of `channels`, in `units`, from the one with the most detail down.
-
-        Detail is the slope across a box. Each box has a bounded say, so that
-        a few bright ones do not decide. Noise of one deviation in all channels favours no mix.
-        """
-        if len(channels) == 1:
-            return np.ones((1, 1))
-        size = self.boxes.shape[-1]
-        slope = (2 * np.arange(size) + 1 - size) / size
-        with np.errstate(over="ignore"):
-            detail = np.einsum("cbp,p->cb", self.boxes, slope)[channels] / units[:, np.newaxis]
-        detail[~(np.abs(detail) < 1e100)] = 0
-        detail /= np.sqrt(25 * len(channels) * size + (detail**2).sum(axis=0))
-        # Where the image shows nothing, the mean of the channels is the best guess.
-        scatter = (
-            np.einsum("ib,jb->ij", detail, detail)
-            + _GREY_PRIOR * math.sqrt(detail.shape[1]) / len(channels) ** 2
-        )
-        axes = np.linalg.eigh(scatter)[1].T[::-1]
-        grey = units.min() / units
-        grey /= np.linalg.norm(grey)
-        if len(channels) == 3 and abs(axes[0] @ grey) > _PHOTOGRAPH:
-            # A photograph. Its finest detail is grey, however colourful its coarser detail is.
-            axes = np.linalg.qr(np.transpose([grey, [1, 0, -1], [1, -2, 1]]))[0].T
-        largest = np.take_along_axis(axes, np.abs(axes).argmax(axis=1, keepdims=True), axis=1)
-        return axes * np.sign(largest)
-
     @cached_property
     def varying(self) -> Flags:
         """Whether each channel has two different values that are not missing."""
         varying = self.extent[:, 0] < self.extent[:, 1]
-        for channel in np.flatnonzero(~varying):
+        for channel in (~varying).nonzero()[0]:
             values = self.channels[channel]
             known = np.isfinite(values)
             values = values[known if self.valid is None else known & self.valid[channel]]
@@ -162,20 +134,6 @@ def _without_no_data(boxes: Doubles, medians: Doubles) -> Doubles:
         distances = np.abs(quarters - np.median(quarters[live]))
         medians[channel, distances / _FARTHEST > np.median(spans[channel, live])] = np.nan
     return medians
-
-
-def _quantile_of_sorted(rows: Doubles, fraction: float) -> Doubles:
-    """The midpoint quantile along the last axis, where NaN has been sorted to the end."""
-    if not np.isnan(rows[..., -1]).any():
-        middle = fraction * (rows.shape[-1] - 1)
-        below, above = rows[..., math.floor(middle)], rows[..., math.ceil(middle)]
-        return below + (above / 2 - below / 2)
-    place = fraction * np.maximum(np.count_nonzero(rows == rows, axis=-1, keepdims=True) - 1, 0)
-    below, above = (
-        np.take_along_axis(rows, rounded(place).astype(np.intp), -1)[..., 0]
-        for rounded in (np.floor, np.ceil)
-    )
-    return below + (above / 2 - below / 2)
 
 
 def take_sample(image: Image) -> Sample:
@@ -231,10 +189,9 @@ def _busiest_part(image: Image) -> Region | None:
 
 def _read_windows(image: Image) -> Sample:
     channels, valid, window = image.channels, image.valid, image.shape
-    indices: Sequence[Indices] = [np.arange(length) for length in image.shape]
     if math.prod(image.shape) > SAMPLE_PIXELS:
         window = tuple(map(min, _WINDOWS.get(image.ndim, (8,) * image.ndim), image.shape))
-        indices = _spread_windows(image.shape, window, SAMPLE_PIXELS // math.prod(window))
+    indices = _spread_windows(image.shape, window, SAMPLE_PIXELS // math.prod(window))
     if window != image.shape or image.lazy:
         channels, valid = _take(channels, indices), _take(valid, indices)
     return Sample(channels, valid, window, tuple(indices), image.shape)
@@ -245,10 +202,6 @@ def _take(array: Any, indices: Sequence[Indices]) -> Any:
     if array is None:
         return None
     if not is_lazy(array):
-        if array.size <= _SMALL:  # a third of the time of a general index, but it reads it all
-            for axis, index in enumerate(indices, 1):
-                array = array.take(index, axis)
-            return array
         return np.ascontiguousarray(array[(slice(None), *np.ix_(*indices))])
     from skbitonic._engine.chunks import take_lattice
 
@@ -266,6 +219,19 @@ def _spread_windows(shape: Shape, window: Shape, wanted: int) -> Sequence[Indice
             starts -= (starts + 4) % 8
         indices.append(np.add.outer(np.clip(starts, 0, n - side), np.arange(side)).ravel())
     return tuple(indices)
+
+
+@lru_cache(maxsize=16)
+def _offsets(shape: Shape, strides: Shape, window: Shape, wanted: int) -> Indices:
+    """The bytes from an array's first pixel to each of `_spread_windows`."""
+    return reduce(np.add.outer, map(np.multiply, _spread_windows(shape, window, wanted), strides))
+
+
+@lru_cache(maxsize=16)
+def _box_offsets(shape: Shape, strides: Shape) -> Indices:
+    box = tuple(min(_BOX_SIDE.get(len(shape), 2), length) for length in shape)
+    windows = sliding_window_view(_offsets(shape, strides, box, _BOXES), box)
+    return windows[tuple(slice(None, None, side) for side in box)].reshape(-1, math.prod(box))
 
 
 def even_step(least: int, width: int) -> int:

@@ -121,7 +121,7 @@ class Curve:
 
     def of(self, values: Doubles) -> Doubles:
         """A few `values` after the curve."""
-        curved = np.clip(values, -1e30, 1e30).astype(np.float32, order="C")
+        curved = np.asarray(values).clip(-1e30, 1e30).astype(np.float32, order="C")
         self.apply(curved.reshape(1, 1, -1), 1)
         return curved.astype(np.float64)
 

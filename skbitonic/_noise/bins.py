@@ -1,11 +1,12 @@
 """The noise of a channel in bins of intensity, as the table reads it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from skbitonic._core.types import Array, Doubles, Flags, Indices
-from skbitonic._noise.features import SUMMARY_HINTS, Survey, evenly, members_of, summarise
+from skbitonic._noise.features import SUMMARY_HINTS, Survey, evenly, median, members_of, summarise
 from skbitonic._noise.intensity import Readings
 from skbitonic._noise.table import Network, Question
 
@@ -34,7 +35,7 @@ class Bins:
 
     labels: Indices  # the bin of each block
     used: Flags  # the blocks that count; every bin has some
-    means: Doubles
+    places: Doubles  # of the blocks
     counts: Indices
     members: Indices  # (bin, block): an even choice of each bin's
     #: The table reads a bin's typical block, as a few bright ones could double its mean variance.
@@ -43,20 +44,20 @@ class Bins:
     @classmethod
     def of(cls, places: Doubles, used: Flags) -> "Bins":
         """Bins spaced half by rank and half by value, so that a few bright cells get their own."""
-        count = min(max(int(used.sum()) // _BLOCKS_PER_BIN, 1), _MOST_BINS)
+        total = int(np.count_nonzero(used))
+        count = min(max(total // _BLOCKS_PER_BIN, 1), _MOST_BINS)
         # Ranks come from a histogram: blocks of equal mean then share a bin, in any dtype.
-        cells = (np.clip(places, 0, 1) * 255.9 + 0.0137).astype(np.intp)
+        cells = (places.clip(0, 1) * 255.9 + 0.0137).astype(np.intp)
         histogram = np.bincount(cells[used], minlength=256)
-        ranks = (histogram.cumsum() - histogram / 2) / (histogram.sum() + 1)
-        labels = ((ranks + np.arange(256) / 256) * (count / 2)).astype(np.intp)[cells]
-        filled = np.bincount(labels[used], minlength=count) > 0
-        labels = np.maximum(filled.cumsum() - 1, 0)[labels]
-        members, counts = members_of(labels, used, int(filled.sum()), _BIN_SAMPLE)
-        places = np.clip(places, -0.5, 1.5)
-        means = np.bincount(labels[used], places[used]) / counts
-        return cls(labels, used, means, counts, members, np.median(places[members], axis=1))
+        ranks = (histogram.cumsum() - histogram / 2) / (total + 1)
+        of_cells = ((ranks + np.arange(256) / 256) * (count / 2)).astype(np.intp)
+        filled = (np.bincount(of_cells, histogram, count) > 0).cumsum(dtype=np.intp)
+        labels = np.maximum(filled - 1, 0)[of_cells][cells]
+        members, counts = members_of(labels, used, filled[-1], _BIN_SAMPLE)
+        places = places.clip(-0.5, 1.5)
+        return cls(labels, used, places, counts, members, median(places[members]))
 
-    @property
+    @cached_property
     def shares(self) -> Doubles:
         """Of the blocks, in each bin."""
         return self.counts / self.counts.sum()
@@ -69,12 +70,14 @@ class Bins:
 def ask(survey: Survey, channel: int, bins: Bins, piles: Doubles) -> tuple[Question, Doubles]:
     """A row for each bin, and the weight of each bin in the channel's level."""
     energies, traits = survey.energies[channel], survey.traits[channel]
-    own = summarise(energies, traits, bins.members)
-    whole = summarise(energies, traits, evenly(np.flatnonzero(bins.used), _CHANNEL_SAMPLE)[None])[0]
+    own = summarise(energies, traits, bins.members, survey.workers)
+    some = evenly(bins.used.nonzero()[0], _CHANNEL_SAMPLE)
+    whole = summarise(energies, traits, some[np.newaxis], 1)[0]
     direct = own[:, :SUMMARY_HINTS]
     # A bin that holds nothing but edges must not unsettle the level that the others are held to.
     slopes = direct[:, 1] - direct[:, 0]
-    weights = bins.shares / (1 + np.square((slopes - slopes.min()) / _EDGY) ** 2)
+    slopes -= slopes.min()
+    weights = bins.shares / (1 + np.square(slopes / _EDGY) ** 2)
     weights /= weights.sum()
     usual = weights @ direct
     deviations = np.sqrt(survey.references[channel]) * np.exp(direct[:, 1:2])
@@ -84,32 +87,33 @@ def ask(survey: Survey, channel: int, bins: Bins, piles: Doubles) -> tuple[Quest
     overall = [
         whole,
         survey.facts[channel],
-        *(np.interp(np.linspace(0, order[-1], 6), order, x) for x in (direct - usual).T[:2]),
+        *(np.interp(np.arange(6) * (order[-1] / 5), order, x) for x in (direct - usual).T[:2]),
         reach.max(axis=0),
-        bins.shares @ np.column_stack([reach, bins.medians]),
+        bins.shares @ reach,
+        [bins.shares @ bins.medians],
     ]
     each = [
         own - whole,
         *(direct.take(order + step, 0, mode="clip") - direct for step in (-1, 1)),
         reach,
-        np.transpose(
+        np.array(
             [
                 bins.medians,
                 np.sqrt(weights),
-                slopes - slopes.min(),
+                slopes,
                 bins.shares.cumsum() - bins.shares / 2,
                 np.log(np.minimum(bins.counts, _BIN_SAMPLE)),
             ]
-        ),
-        np.tile(np.concatenate(overall), (len(own), 1)),
+        ).T,
+        np.concatenate(overall)[np.newaxis].repeat(len(own), 0),
     ]
     hints = np.zeros((len(own), CLIPPED.stop, SUMMARY_HINTS), np.float32)
     hints[:, RELATIVE], hints[:, ABSOLUTE] = direct - usual, usual
-    return Question(np.hstack(each, dtype=np.float32), hints), weights
+    return Question(np.concatenate(each, axis=1, dtype=np.float32), hints), weights
 
 
 def read(
-    network: Network, survey: Survey, bins: list[Bins], piles: list[Doubles]
+    network: Network, survey: Survey, bins: list[Bins], piles: Doubles
 ) -> list[tuple[Readings, Flags]]:
     """For each channel, the readings and at which of its two `piles` normal noise is clipped."""
     asked = [ask(survey, c, bins[c], piles[c]) for c in range(len(bins))]
@@ -119,12 +123,12 @@ def read(
     )
     # Where it is in doubt how much of the finest detail is noise, the channels answer alike.
     absolute, doubts = overall[:, ABSOLUTE], doubts[:, ABSOLUTE]
-    common = np.average(absolute, weights=doubts**-2)
+    common = absolute @ doubts**-2 / (doubts**-2).sum()
     absolute = common + (absolute - common) / (1 + (doubts / _CHANNELS_DIFFER) ** 2)
     absolute += np.log(survey.references) / 2
     # One instrument has clipped them all, or none.
     piled = np.isfinite(piles)
-    clipped = piled & (np.sum(overall[:, CLIPPED] * piled, axis=0) > piled.sum(axis=0) / 2)
+    clipped = piled & ((overall[:, CLIPPED] * piled).sum(axis=0) > piled.sum(axis=0) / 2)
     found = []
     for own, (answers, errors), level in zip(bins, answered, absolute, strict=True):
         biases = answers[:, BIAS]

@@ -8,14 +8,12 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import scipy
 
-from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
+from skbitonic._core.types import Doubles, Flags, Floats, Indices, Shape
+from skbitonic._core.workers import workers_worth
 from skbitonic._engine.sampling import Sample
-from skbitonic._engine.scaling import readable
 from skbitonic._noise import kernels
 from skbitonic._noise.spectrum import BLOCK_SIDE, dct_matrix
-
-# OpenBLAS keeps a product of up to this many multiplications in the calling thread.
-_SERIAL_PRODUCT = 64**3 - 1
+from skbitonic._simd.openmp import machine
 
 SHAPE = (BLOCK_SIDE, BLOCK_SIDE)
 
@@ -38,6 +36,8 @@ _SPIKED_SKEW = 3.5
 # With missing pixels all over, smaller blocks are tried until this share of them is whole.
 _WHOLE_SHARE = 0.05
 
+_FLOAT = np.dtype(np.float32)
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -52,21 +52,29 @@ class Blocks:
     means: Doubles  # in the image's units
     energies: Floats  # (channel, band, block): the mean square in each of `bands`
     densities: Floats  # the squared mean size of the middle frequencies over their mean square
-    coarse: Doubles  # the mean square of the lower frequencies: it tells detail from noise
-    fine: Doubles  # that of the highest: it measures the noise
     skews: Doubles  # of the pixels
     ties: Doubles  # the share of pixels that repeat a neighbour
     whole: Flags  # no pixel is missing
     noisy: Flags  # whole, and neither constant, a clean edge nor hit by a hot pixel
 
     @property
+    def coarse(self) -> Floats:
+        """The mean square of the lower frequencies: it tells detail from noise."""
+        return self.energies[:, COARSE]
+
+    @property
+    def fine(self) -> Floats:
+        """That of the highest: it measures the noise."""
+        return self.energies[:, FINE]
+
+    @property
     def fine_count(self) -> int:
         """The number of coefficients behind `fine`."""
-        return int(np.count_nonzero(bands(self.shape)[:, FINE]))
+        return int(np.count_nonzero(bands(self.shape)[FINE]))
 
     def pixels(self, chosen: Indices) -> Floats:
         """(channel, block, pixel) of some blocks, in `units` and less their means."""
-        return product(self.coefficients[:, chosen], _transform(self.shape).T)
+        return product(self.coefficients[:, chosen], _inverse(self.shape))
 
     def of_channels(self, channels: Indices) -> "Blocks":
         """The same blocks in fewer channels."""
@@ -76,10 +84,9 @@ class Blocks:
         return replace(self, **arrays)
 
 
-def cut_blocks(sample: Sample) -> Blocks:
+def cut_blocks(sample: Sample, workers: int = 1) -> Blocks:
     """Blocks of 8 x 8 pixels, or the nearest that the shape and the missing pixels allow."""
-    pixels = readable(sample.channels) if sample.valid is None else sample.values()
-    window, upright = sample.window, len(sample.window) > 1
+    pixels, window, upright = sample.pixels, sample.window, len(sample.window) > 1
     if len(window) == 1:
         pixels, window = pixels[:, np.newaxis], (1, *window)
     if len(window) > 2 and min(window[-2:]) < BLOCK_SIDE:
@@ -88,54 +95,53 @@ def cut_blocks(sample: Sample) -> Blocks:
     slices = pixels.shape[1:-2]
     pixels = pixels.reshape(len(pixels), -1, *pixels.shape[-2:])
 
-    units = np.diff(sample.extent)[:, 0]
-    for channel in np.flatnonzero(units == 0):
+    units = sample.extent[:, 1] - sample.extent[:, 0]
+    for channel in (units == 0).nonzero()[0]:
         known = pixels[channel][np.isfinite(pixels[channel])]
         units[channel] = (known.size and float(known.max()) - float(known.min())) or 1
 
     for side in (BLOCK_SIDE, 4, 2, 1):
         shape = _block_shape(window[-2:], side)
         tops, lefts = map(_starts, pixels.shape[-2:], window[-2:], shape)
-        values, means, ties, skews = _gather(pixels, tops, lefts, shape, units)
-        whole = np.isfinite(means)
+        count = pixels.shape[1] * len(tops) * len(lefts)
+        coefficients = machine.empty((len(pixels), count, shape[0] * shape[1]), _FLOAT)
+        sums = machine.empty((len(pixels), len(bands(shape)) + 1, count), _FLOAT)
+        moments = np.empty((len(pixels), 3, count))
+        threads = workers_worth(2 * coefficients.size, workers)
+        transform = *_transforms(shape), bands(shape), MIDDLE
+        kernels.measure_blocks(
+            pixels, tops, lefts, units, *transform, coefficients, sums, moments, threads
+        )
+        means, ties, skews = moments[:, 0], moments[:, 1], moments[:, 2]
+        whole = np.isfinite(means, order="C")
+        if np.count_nonzero(whole) == whole.size:
+            break
+        means[~whole] = 0
         if np.all(whole.mean(axis=1)[sample.varying] >= _WHOLE_SHARE):
             break
-    coefficients = product(values, _transform(shape))
-    if shape == SHAPE:
-        energies, densities = band_energies(coefficients)
-    else:
-        energies = product(np.square(coefficients), bands(shape)).transpose(0, 2, 1)
-        densities = np.zeros_like(energies[:, 0])
-    coarse, fine = energies[:, COARSE].astype(np.float64), energies[:, FINE].astype(np.float64)
-    drawn = (ties > SILENT_TIES) | ((ties > _EDGE_TIES) & (coarse > _EDGE_SLOPE * fine))
-    noisy = whole & ~drawn
-    # What little is left of a drawing is its corners and thin lines.
-    edges = drawn & (coarse > _EDGE_SLOPE * fine)
-    noisy[3 * noisy.sum(axis=1) < edges.sum(axis=1)] = False
-    noisy = _without(np.abs(skews) > _SPIKED_SKEW, noisy)
-    # A block beside a constant one may be partly padding, which would pass for faint noise.
-    constant = (whole & (ties == 1)).reshape(-1, len(tops), len(lefts))
-    if constant.any() and shape[0] * shape[1] > 16:
-        noisy = _without(
-            scipy.ndimage.maximum_filter(constant, (1, 3, 3)).reshape(noisy.shape), noisy
-        )
-    means[~whole] = 0
     grid = (*slices, len(tops), len(lefts)) if upright else None
+    energies, densities = sums[:, :-1], sums[:, -1]
+    noisy, tied = whole, ties.max() > _EDGE_TIES
+    if tied:
+        noisy = _without_drawings(whole, ties, energies)
+    if np.count_nonzero(spiked := np.abs(skews) > _SPIKED_SKEW):
+        noisy = _without(spiked, noisy)
+    # A block beside a constant one may be partly padding, which would pass for faint noise.
+    if tied and shape[0] * shape[1] > 16 and (constant := whole & (ties == 1)).any():
+        near = scipy.ndimage.maximum_filter(constant.reshape(-1, len(tops), len(lefts)), (1, 3, 3))
+        noisy = _without(near.reshape(noisy.shape), noisy)
     return Blocks(
-        shape,
-        grid,
-        units,
-        coefficients,
-        means,
-        energies,
-        densities,
-        coarse,
-        fine,
-        skews,
-        ties,
-        whole,
-        noisy,
+        shape, grid, units, coefficients, means, energies, densities, skews, ties, whole, noisy
     )
+
+
+def _without_drawings(whole: Flags, ties: Doubles, energies: Floats) -> Flags:
+    """The `whole` blocks that are neither constant nor a clean edge."""
+    edges = (ties > _EDGE_TIES) & (energies[:, COARSE] > _EDGE_SLOPE * energies[:, FINE])
+    noisy = whole & ~edges & (ties <= SILENT_TIES)
+    # What little is left of a drawing is its corners and thin lines.
+    noisy[3 * noisy.sum(axis=1) < edges.sum(axis=1)] = False
+    return noisy
 
 
 def _without(suspect: Flags, noisy: Flags) -> Flags:
@@ -153,18 +159,6 @@ def _block_shape(window: Shape, side: int) -> Shape:
     return (across, along) if window[0] <= window[1] else (along, across)
 
 
-def _gather(
-    pixels: Array, tops: Indices, lefts: Indices, shape: Shape, units: Doubles
-) -> tuple[Floats, Doubles, Doubles, Doubles]:
-    count = (len(pixels), pixels.shape[1] * len(tops) * len(lefts))
-    values = np.empty((*count, math.prod(shape)), np.float32)
-    means, ties, skews = np.empty((3, *count))
-    for channel, unit in enumerate(units):
-        found = values[channel], means[channel], ties[channel], skews[channel]
-        kernels.gather_blocks(pixels[channel], tops, lefts, shape[0], shape[1], 1 / unit, *found)
-    return values, means, ties, skews
-
-
 def first_block(length: int, window: int, side: int) -> int:
     """Where blocks start. Those that coincided with a JPEG's would miss the steps between them.
 
@@ -173,50 +167,46 @@ def first_block(length: int, window: int, side: int) -> int:
     return side // 2 if window == length >= 64 and side == BLOCK_SIDE else 0
 
 
+@functools.lru_cache(maxsize=32)
 def _starts(length: int, window: int, side: int) -> Indices:
     within = np.arange(first_block(length, window, side), window - side + 1, side, dtype=np.intp)
     return np.add.outer(np.arange(0, length, window, dtype=np.intp), within).ravel()
 
 
-def product(rows: Floats, matrix: Floats) -> Floats:
-    """`rows @ matrix`, in pieces too small to wake the threads of BLAS, which would then spin."""
-    flat = rows.reshape(-1, rows.shape[-1])
+def product(rows: Floats, matrix: Floats, least: float = -math.inf, workers: int = 1) -> Floats:
+    """`rows @ matrix`, but at least `least`. A spare last row of the matrix is added to each."""
+    flat = np.ascontiguousarray(rows.reshape(-1, rows.shape[-1]))
     out = np.empty((len(flat), matrix.shape[1]), np.float32)
-    piece = 1 << max((_SERIAL_PRODUCT // matrix.size).bit_length() - 1, 0)
-    whole = len(flat) - len(flat) % piece
-    pieces = (whole // piece, piece)
-    target = out[:whole].reshape(*pieces, matrix.shape[1])
-    np.matmul(flat[:whole].reshape(*pieces, len(matrix)), matrix, out=target)
-    np.matmul(flat[whole:], matrix, out=out[whole:])
+    threads = workers_worth(len(flat) * matrix.size / 20, workers)
+    kernels.dense_layer(flat, matrix, least, out, threads)
     return out.reshape(*rows.shape[:-1], matrix.shape[1])
 
 
-def band_energies(
-    coefficients: Floats,
-    chosen: Indices | None = None,
-    mixes: Floats | None = None,
-    squares: Floats | None = None,
-) -> tuple[Floats, Floats]:
-    """The `energies` and `densities` of 8 x 8 `Blocks`, from their `coefficients`.
+def mixed_energies(
+    coefficients: Floats, chosen: Indices, mixes: Floats, workers: int = 1
+) -> tuple[Floats, Floats, Floats]:
+    """Of `chosen` 8 x 8 blocks, with their channels mixed by `mixes` (chosen, plane, channel).
 
-    They may be those of `chosen` blocks only, with their channels mixed by `mixes` (chosen, plane,
-    channel). The squares of those coefficients go to `squares`.
+    The squares of the coefficients, and then `energies` and `densities` as in `Blocks`.
     """
-    chosen = np.arange(coefficients.shape[1]) if chosen is None else chosen
-    weights = np.ascontiguousarray(bands(SHAPE).T)
-    energies = np.empty((len(coefficients), len(weights), len(chosen)), np.float32)
-    sizes = np.empty_like(energies[:, 0])
-    kernels.band_energies(
-        coefficients, chosen, mixes, weights, weights[MIDDLE], squares, energies, sizes
+    squares = machine.empty((mixes.shape[1], len(chosen), BLOCK_SIDE**2), _FLOAT)
+    sums = machine.empty((mixes.shape[1], len(bands(SHAPE)) + 1, len(chosen)), _FLOAT)
+    threads = workers_worth(squares.size, workers)
+    kernels.mixed_energies(
+        coefficients, chosen, mixes, bands(SHAPE), MIDDLE, squares, sums, threads
     )
-    return energies, np.square(sizes) / (energies[:, MIDDLE] + np.float32(1e-30))
+    return squares, sums[:, :-1], sums[:, -1]
 
 
 @functools.cache
-def _transform(shape: Shape) -> Floats:
-    matrix = np.kron(dct_matrix(shape[0]), dct_matrix(shape[1])).T
-    matrix[:, 0] = 0
-    return np.ascontiguousarray(matrix, np.float32)
+def _transforms(shape: Shape) -> tuple[Floats, Floats]:
+    """The matrices on the left and on the right of a block."""
+    return dct_matrix(shape[0]).astype(_FLOAT), dct_matrix(shape[1]).T.astype(_FLOAT, order="C")
+
+
+@functools.cache
+def _inverse(shape: Shape) -> Floats:
+    return np.kron(*map(dct_matrix, shape)).astype(_FLOAT, order="C")
 
 
 @functools.cache
@@ -227,7 +217,7 @@ def frequencies(shape: Shape) -> Doubles:
 
 @functools.cache
 def bands(shape: Shape) -> Floats:
-    """(frequency, band): the weights that average each band.
+    """(band, frequency): the weights that average each band.
 
     A plain slope is neither coarse nor fine: it is no sign of detail at the fine frequencies.
     """
@@ -236,5 +226,5 @@ def bands(shape: Shape) -> Floats:
     coarse = ~fine & (frequency > (0.13 if len(frequency) > 16 else 0))
     limits = [*itertools.pairwise(_EDGES), (_EDGES[1], _EDGES[4]), (_EDGES[0], _EDGES[-1])]
     rings = [(low < frequency) & (frequency <= high) for low, high in limits]
-    weights = np.stack([*rings, coarse, fine], axis=1)
-    return (weights / np.maximum(weights.sum(axis=0), 1)).astype(np.float32)
+    weights = np.stack([*rings, coarse, fine])
+    return (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)).astype(np.float32)

@@ -69,7 +69,7 @@ class Spectra:
         levels = answers[:, :PAIRS] + offsets
         plausible = math.sqrt(np.exp(2 * (levels + errors) @ _spreading()).mean())
         levels -= np.maximum(errors - _WAVERING, 0)
-        centre = np.average(levels, weights=errors**-2)
+        centre = (levels / errors**2).sum() / (errors**-2).sum()
         doubt = math.hypot(_NEGLIGIBLE, errors.mean() / 2)
         departure = math.sqrt(np.mean((levels - centre) ** 2))
         coloured = beyond_doubt(departure, doubt)

@@ -9,7 +9,7 @@ import numpy as np
 
 from skbitonic._core.types import Doubles
 from skbitonic._noise.blocks import SILENT_TIES, TOTAL
-from skbitonic._noise.features import evenly
+from skbitonic._noise.features import evenly, median
 from skbitonic._noise.study import Study
 
 # The typical block's skew, plain and in units of s / m. Speckle stays under the first.
@@ -28,9 +28,9 @@ def noise_under_crowd(study: Study) -> Doubles | None:
     used = blocks.whole.all(axis=0) & (blocks.ties < SILENT_TIES).any(axis=0)
     chosen = evenly(np.flatnonzero(used), _BLOCKS)
     skews = sign * blocks.skews[:, chosen]
-    if np.median(skews) < _SKEWED:
+    if median(skews.ravel()) < _SKEWED:
         return None
-    means = np.array([study.places(channel)[0][chosen] for channel in range(len(skews))])
+    means = study.places[0][:, chosen]
     deviations = np.sqrt(blocks.energies[:, TOTAL, chosen]) + 1e-30
     if np.median(skews * means / deviations) < _TOO_SKEWED:
         return None

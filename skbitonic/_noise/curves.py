@@ -4,12 +4,12 @@ The curve is the generalised Anscombe transform, which suits a line of variances
 for the rest. The table integrates it over the noise, clipping included, at a few true values.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from skbitonic._core.types import Doubles
 from skbitonic._engine.scaling import Bend, Curve
@@ -21,6 +21,7 @@ _ANSCOMBE = 3 / 8
 # From this many photons the normal distribution stands in for Poisson's. With fewer, no
 # count above the second figure matters.
 _MANY_PHOTONS, _COUNTS = 20, 48
+_LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(_COUNTS)])
 
 # Nodes per deviation, and the furthest that the table reaches from the mean intensity.
 _DENSITY, _FURTHEST = 16, 2048
@@ -60,16 +61,16 @@ def make_curve(noise: ChannelNoise, offset: float, unit: float) -> Curve:
         node + math.sqrt(scaled.variance(node)) * _BEYOND for node in (*nodes[:1], *nodes[-1:])
     ]
     true = np.concatenate([anchors - spreads, anchors + spreads, nodes, between, *beyond], None)
-    true = np.unique(np.clip(true, *scaled.limits))
-    means = _mean_of(lambda values: plain.of(np.clip(values, *_ends(scaled))), scaled, true)
+    true = np.unique(true.clip(*scaled.limits))
+    means = _mean_of(lambda values: plain.of(values.clip(*_ends(scaled))), scaled, true)
     kept = np.where(np.isfinite(scaled.limits), [-np.inf, np.inf], scaled.bounds)
     if np.isfinite(kept).any():
-        true = true + _mean_of(lambda values: np.clip(values, *kept) - values, scaled, true)
+        true = true + _mean_of(lambda values: values.clip(*kept) - values, scaled, true)
     if noise.nodes:  # a bias ends where the values do, and a little beyond those that were seen
         deviations = np.sqrt(scaled.variance(true))
-        beyond_seen = np.abs(true - np.clip(true, nodes[0], nodes[-1])) / deviations
+        beyond_seen = np.abs(true - true.clip(nodes[0], nodes[-1])) / deviations
         room = np.abs(true[:, np.newaxis] - kept).min(axis=1) / deviations
-        shares = np.clip(np.minimum(2 * room, 1.5 - beyond_seen / 2), 0, 1)
+        shares = np.minimum(2 * room, 1.5 - beyond_seen / 2).clip(0, 1)
         true = true + shares * np.interp(true, nodes, scaled.biases)
 
     inverted = np.maximum.accumulate(means).astype(np.float32).reshape(1, 1, -1)
@@ -77,7 +78,7 @@ def make_curve(noise: ChannelNoise, offset: float, unit: float) -> Curve:
         plain.bend.inverse.apply(inverted, 1)
     means = inverted.ravel().astype(np.float64)
     rooted.undo(inverted, 1)
-    start, end = np.clip(means[[0, -1]], -_FURTHEST * deviation, _FURTHEST * deviation)
+    start, end = means[[0, -1]].clip(-_FURTHEST * deviation, _FURTHEST * deviation)
     density = _DENSITY / deviation
     places = start + np.arange(math.ceil((end - start) * density) + 2) / density
     bias = np.interp(places, means, true - inverted.ravel()).astype(np.float32)
@@ -93,14 +94,19 @@ def _dark(noise: ChannelNoise) -> float:
     return noise.level + (noise.floor - noise.sigma**2) / noise.gain
 
 
+@functools.cache
+def _normal_rule(points: int) -> tuple[Doubles, Doubles]:
+    steps = np.linspace(-4.5, 4.5, points)
+    return steps, np.exp(-0.5 * steps**2) / np.exp(-0.5 * steps**2).sum()
+
+
 def _mean_of(function: Callable[[Doubles], Doubles], noise: ChannelNoise, true: Doubles) -> Doubles:
     """The mean of a function of the unclipped observations of each `true` value."""
 
     def with_normal(centres: Doubles, variances: Doubles, points: int) -> Doubles:
-        steps = np.linspace(-4.5, 4.5, points)
-        weights = np.exp(-0.5 * steps**2)
+        steps, weights = _normal_rule(points)
         observed = centres[..., np.newaxis] + np.multiply.outer(np.sqrt(variances), steps)
-        return (function(observed) * weights).sum(-1) / weights.sum()
+        return np.asarray(np.einsum("...k,k->...", function(observed), weights))
 
     means = with_normal(true, noise.variance(true), 91)
     if noise.gain:
@@ -110,9 +116,7 @@ def _mean_of(function: Callable[[Doubles], Doubles], noise: ChannelNoise, true: 
         few = (photons > 0) & (photons < _MANY_PHOTONS)
         expected = photons[few, np.newaxis]
         bends = bends[few, np.newaxis] if noise.nodes else np.ones(1)
-        chances = np.exp(
-            scipy.special.xlogy(counts, expected) - expected - scipy.special.gammaln(counts + 1)
-        )
+        chances = np.exp(counts * np.log(expected) - expected - _LOG_FACTORIALS)
         each = with_normal(_dark(noise) + noise.gain * bends * counts, noise.floor * bends, 19)
         means[few] = (chances * each).sum(axis=1)
     return means

@@ -23,7 +23,7 @@ def read(
 
 
 def _readings(blocks: Blocks, channel: int, bins: Bins) -> Readings:
-    coarse, fine = blocks.coarse[channel], blocks.fine[channel]
+    coarse, fine = (x[channel].astype(np.float64) for x in (blocks.coarse, blocks.fine))
     # A power mean that is near the lowest value in a textured bin, and 0.85 in pure noise
     limit = flattest = (bins.sums((coarse + TINY) ** -4.0) / bins.counts + 1e-200) ** -0.25
     for _ in range(3):
@@ -34,7 +34,8 @@ def _readings(blocks: Blocks, channel: int, bins: Bins) -> Readings:
     texture = np.maximum(bins.sums(weights * coarse) / total / variances - 1, 0)
     errors = np.sqrt(2 / (blocks.fine_count * total) + np.minimum(texture, 1e3) ** 2)
     levels = np.log(variances) / 2
-    return Readings(bins.means, bins.shares, levels, errors, np.zeros_like(errors))
+    means = bins.sums(bins.places) / bins.counts
+    return Readings(means, bins.shares, levels, errors, np.zeros_like(errors))
 
 
 def _reached(blocks: Blocks, channel: int, places: Doubles, piles: Doubles) -> Flags:

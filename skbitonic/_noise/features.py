@@ -5,14 +5,16 @@ coefficients are dense. Detail comes and goes, in all bands at once, and in a fe
 All levels are logarithms of deviations relative to the image's own, so units play no part.
 """
 
+import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
+from skbitonic._core.workers import workers_worth
 from skbitonic._noise import kernels
 from skbitonic._noise.blocks import MIDDLE, RINGS, TOTAL, Blocks
-from skbitonic._noise.flat import quantiles
 from skbitonic._noise.limits import Values
 
 #: Blocks along each side of a cell, the unit of position and of the Fourier transform
@@ -21,32 +23,42 @@ CELL = 4
 #: Noise under this share of the finest detail cannot be seen. The table answers this for none.
 UNSEEN = 0.15
 
+# A group is summarised at these quantiles, and over the blocks that are quiet in these bands.
+_TENTHS, _GUIDES = np.array([1, 3, 5, 8], np.intp), np.array([MIDDLE, TOTAL], np.intp)
+
 
 def level(variances: Array) -> Floats:
     """The logarithm of the deviation, from variances relative to the reference."""
-    return 0.5 * np.log(np.clip(variances, 1e-4, 1e10), dtype=np.float32)
+    logs: Floats = np.log(np.minimum(np.maximum(variances, 1e-4), 1e10), dtype=np.float32)
+    return 0.5 * logs
 
 
-def usual_variance(fine: Doubles, used: Flags) -> Doubles:
+def median(values: Array) -> Array:
+    """Along the last axis, which holds no NaN. It takes a fraction of the time of NumPy's."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+
+
+def usual_variance(fine: Floats, used: Flags) -> Doubles:
     """(plane, 1): what features are relative to. A few very quiet blocks do not move it."""
-    return np.maximum(quantiles(fine, used, 0.35)[0], 1e-16)
+    return np.maximum(kernels.row_quantiles(fine, used, 0.35), 1e-16)
 
 
 def evenly(members: Indices, most: int) -> Indices:
     """At most `most` of `members`, from all along them."""
-    count = min(len(members), most)
-    return members[np.arange(count) * len(members) // max(count, 1)]
+    return members if len(members) <= most else members[np.arange(most) * len(members) // most]
 
 
 def members_of(labels: Indices, used: Flags, groups: int, size: int) -> tuple[Indices, Indices]:
     """(group, size): `used` blocks with each label, repeated or thinned; and how many there are."""
-    chosen = np.flatnonzero(used)
-    chosen = chosen[np.argsort(labels[chosen].astype(np.int16), kind="stable")]
-    counts = np.bincount(labels[chosen], minlength=groups)
-    steps = (2 * np.arange(size) + 1) * counts[:, np.newaxis] // (2 * size)
+    chosen, labels = used.nonzero()[0], labels[used]
+    chosen = chosen[labels.astype(np.int16).argsort(kind="stable")]
+    counts = np.bincount(labels, minlength=groups)
+    steps = np.arange(1, 2 * size, 2) * counts[:, np.newaxis] // (2 * size)
     return chosen.take((counts.cumsum() - counts)[:, np.newaxis] + steps, mode="clip"), counts
 
 
+@functools.lru_cache(maxsize=32)
 def cells_of(grid: Shape) -> tuple[Indices, Shape]:
     """The cell of each block, and the shape that the cells fill."""
     shape = (*grid[:-2], *(-(-n // CELL) for n in grid[-2:]))
@@ -54,28 +66,29 @@ def cells_of(grid: Shape) -> tuple[Indices, Shape]:
     return cells[..., : grid[-2], : grid[-1]].ravel(), shape
 
 
-def summarise(energies: Floats, traits: Floats, members: Indices) -> Floats:
+def summarise(energies: Floats, traits: Floats, members: Indices, workers: int) -> Floats:
     """(group, feature) for `members` (group, block) of one plane.
 
     `energies` (band, block) are relative to the reference. The first `SUMMARY_HINTS` features are
     direct measurements of the noise.
     """
     groups, size = members.shape
-    ranks, guides = size * np.array([1, 3, 5, 8], np.intp) // 10, np.array([MIDDLE, TOTAL], np.intp)
+    ranks, threads = size * _TENTHS // 10, workers_worth(50 * (groups - 1) * size, workers)
     ranked = np.empty((groups, len(energies), len(ranks)), np.float32)
-    means = np.empty((groups, len(guides) + 1, len(energies) + len(traits)), np.float32)
-    kernels.summarise_groups(energies, traits, members, ranks, guides, 1.5, ranked, means)
-    levels, (flat, quiet) = level(ranked), level(means[:, :2, : len(energies)]).swapaxes(0, 1)
+    means = np.empty((groups, len(_GUIDES) + 1, len(energies) + len(traits)), np.float32)
+    kernels.summarise_groups(energies, traits, members, ranks, _GUIDES, 1.5, ranked, means, threads)
+    levels, soft = level(ranked), level(means[:, :2, : len(energies)])
+    flat, quiet = soft[:, 0], soft[:, 1]
     parts = [
-        (flat[:, RINGS - 2] + flat[:, RINGS - 1]) / 2,
-        quiet[:, TOTAL],
-        levels[:, TOTAL, 2],
+        (flat[:, RINGS - 2, np.newaxis] + flat[:, RINGS - 1, np.newaxis]) / 2,
+        quiet[:, TOTAL, np.newaxis],
+        levels[:, TOTAL, 2:3],
         flat[:, :RINGS],
         quiet[:, :RINGS],
         levels.reshape(groups, -1),
         means[:, ::2, len(energies) :].reshape(groups, -1),
     ]
-    return np.column_stack(parts)
+    return np.concatenate(parts, axis=1)
 
 
 SUMMARY_HINTS = 3
@@ -94,41 +107,39 @@ class Survey:
     energies: Floats  # (channel, band, block), relative to `references`
     traits: Floats  # (channel, trait, block)
     facts: Floats  # (channel, feature), about the channel as a whole
+    workers: int
 
     @classmethod
-    def of(cls, blocks: Blocks, values: Values, extent: Doubles, mosaic: bool) -> "Survey":
+    def of(
+        cls, blocks: Blocks, values: Values, extent: Doubles, mosaic: bool, workers: int
+    ) -> "Survey":
         """Each channel of `blocks` must have some that are noisy."""
         references = usual_variance(blocks.fine, blocks.noisy)[:, 0]
         energies = blocks.energies[:, : TOTAL + 1] / references.astype(np.float32).reshape(-1, 1, 1)
-        skews = np.tanh(blocks.skews)
-        places = np.clip((blocks.means - extent[:, :1]) / blocks.units[:, np.newaxis], 0, 1)
-        sign = 1 if np.sum((0.5 - places + skews) * blocks.noisy) >= 0 else -1
-        traits = np.stack([blocks.densities, sign * skews, blocks.ties], axis=1, dtype=np.float32)
+        skews = np.tanh(blocks.skews, dtype=np.float32)
+        places = ((blocks.means - extent[:, :1]) / blocks.units[:, np.newaxis]).clip(0, 1)
+        sign = 1 if ((0.5 - places + skews) * blocks.noisy).sum() >= 0 else -1
+        traits = np.empty((len(skews), 3, skews.shape[1]), np.float32)
+        traits[:, 0], traits[:, 1], traits[:, 2] = blocks.densities, sign * skews, blocks.ties
         steps = np.array([values.step(channel) for channel in range(len(references))])
-        facts = []
+        facts = np.empty((len(references), 11), np.float32)
         for channel, deviation in enumerate(np.sqrt(references) * blocks.units):
-            step, noisy = steps[channel], int(blocks.noisy[channel].sum())
-            ratios = np.array([step, np.ptp(extent[channel])]) / deviation
-            facts.append(
-                [
-                    *np.log(np.clip(ratios, [0.02, 0.1], [10, 1e4])),
-                    np.log(np.clip(step / blocks.units[channel], 1e-3, 1)),
-                    *values.heaps(channel)[::sign].ravel(),
-                    np.log(min(noisy, 400)),
-                    noisy / np.count_nonzero(blocks.whole[channel]),
-                    len(references) > 1,
-                    mosaic,
-                ]
-            )
-        return cls(
-            blocks,
-            sign,
-            references,
-            steps / blocks.units,
-            energies,
-            traits,
-            np.array(facts, np.float32),
-        )
+            step, noisy = steps[channel], int(np.count_nonzero(blocks.noisy[channel]))
+            facts[channel] = [
+                _log_within(step / deviation, 0.02, 10),
+                _log_within((extent[channel, 1] - extent[channel, 0]) / deviation, 0.1, 1e4),
+                _log_within(step / blocks.units[channel], 1e-3, 1),
+                *values.heaps(channel)[::sign].flat,
+                _log_within(noisy, 1, 400),
+                noisy / np.count_nonzero(blocks.whole[channel]),
+                len(references) > 1,
+                mosaic,
+            ]
+        return cls(blocks, sign, references, steps / blocks.units, energies, traits, facts, workers)
+
+
+def _log_within(value: float, low: float, high: float) -> float:
+    return math.log(min(max(value, low), high))
 
 
 def beyond_doubt(size: float, doubt: float) -> float:

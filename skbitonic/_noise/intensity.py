@@ -1,12 +1,13 @@
 """How the noise depends on intensity: a line of variances, as photons give, and a bend on it."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from skbitonic._core.types import Doubles
+from skbitonic._noise import kernels
 from skbitonic._noise.features import beyond_doubt
 
 # A change of the deviation by less than this share, as a root mean square, is not worth following.
@@ -62,18 +63,15 @@ class ChannelNoise:
     def variance(self, intensity: Doubles) -> Doubles:
         """The variance at each intensity."""
         line = np.maximum(self.sigma**2 + self.gain * (intensity - self.level), self.floor)
-        return line * self.bend(intensity)
+        return line * self.bend(intensity) if self.nodes else line
 
     def variance_seen(self, means: Doubles) -> Doubles:
         """What clipping leaves of the variance, where the clipped values have these `means`."""
         variances = self.variance(means)
         for limit, side in zip(self.limits, (1, -1), strict=True):
             if math.isfinite(limit):
-                distances = np.linspace(-1, 4, 21)
-                ends = np.array([-distances, np.full_like(distances, np.inf)])
-                _, shifts, kept = clipped_normal(ends)
                 apart = side * (means - limit) / np.sqrt(variances + 1e-30)
-                variances = variances * np.interp(apart, distances + shifts, kept)
+                variances = variances * np.interp(apart, *_kept_near_limit())
         return variances
 
     def at_level(self, level: float) -> "ChannelNoise":
@@ -138,14 +136,13 @@ class Readings:
 
     def before_clipping(self, limits: Doubles) -> "Readings":
         """Those of the normal noise that, clipped to (low, high), would give these."""
-        means, levels, errors = self.means, self.levels, self.errors
-        for _ in range(10 if np.isfinite(limits).any() else 0):
-            deviations = np.exp(levels)
-            inside, shift, kept = clipped_normal((limits[:, np.newaxis] - means) / deviations)
-            means = means + (self.means - means - shift * deviations) / np.maximum(inside, 0.3)
-            levels = self.levels - np.log(np.maximum(kept, 0.1)) / 2
-            errors = np.where(inside > _UNCLIPPED, self.errors / np.maximum(kept, 0.1), 1)
-        return replace(self, levels=levels, errors=np.maximum(errors, self.errors))
+        low, high = limits.tolist()
+        if math.isinf(low) and math.isinf(high):
+            return self
+        bins = zip(self.means.tolist(), self.levels.tolist(), strict=True)
+        levels, inside, kept = np.array([kernels.unclipped_normal(*x, low, high) for x in bins]).T
+        errors = np.maximum(np.where(inside > _UNCLIPPED, self.errors / kept, 1), self.errors)
+        return Readings(self.means, self.shares, levels, errors, self.biases)
 
 
 def fit_curve(readings: Readings) -> ChannelNoise:
@@ -154,30 +151,30 @@ def fit_curve(readings: Readings) -> ChannelNoise:
     weights = 1 / (readings.errors**2 + (_NEGLIGIBLE / 2) ** 2)
     total, weights = weights.sum(), weights / weights.sum()
     span = float(means[-1] - means[0]) or 1.0
+    along = (means - means[0]) / span
+    # Judge bin by bin and block by block, lest a few unsure bins hide two sure ones.
+    says = np.array([weights, weights * readings.shares / (weights @ readings.shares)])
+    errors = readings.errors + np.minimum(2 * readings.errors, _ADDED_DOUBT)
+    doubts = np.sqrt(says @ errors**2 + _NEGLIGIBLE**2).tolist()
 
-    def line(rises: Doubles | float, at: Doubles) -> Doubles:
-        return 1 + np.multiply.outer(np.expm1(rises), (at - means[0]) / span)
+    def line(rise: float) -> Doubles:
+        return np.log1p(math.expm1(rise) * along) / 2
 
     def centred(rows: Doubles) -> Doubles:
         return rows - (rows @ weights)[..., np.newaxis]
 
     def kept(departures: Doubles) -> float:
-        """Judged bin by bin and block by block, lest a few unsure bins hide two sure ones."""
-        found = []
-        for says in weights, weights * readings.shares:
-            mean = np.average(departures, weights=says)
-            doubts = readings.errors + np.minimum(2 * readings.errors, _ADDED_DOUBT)
-            squares = np.square([departures - mean, doubts])
-            size, error = np.sqrt(np.average(squares, axis=1, weights=says))
-            found.append(beyond_doubt(size, math.hypot(_NEGLIGIBLE, error)))
-        return max(found)
+        squares = says * (departures - (says @ departures)[:, np.newaxis]) ** 2
+        return max(map(beyond_doubt, np.sqrt(squares.sum(axis=1)).tolist(), doubts))
 
-    misfits = total * centred(levels - np.log(line(_RISES, means)) / 2) ** 2 @ weights
-    chances = np.exp((misfits.min() - misfits) / (2 * max(misfits.min() / len(means), 1)))
+    lines = np.log(1 + np.expm1(_RISES)[:, np.newaxis] * along) / 2
+    misfits = centred(levels - lines) ** 2 @ (total * weights)
+    best = float(misfits.min())
+    chances = np.exp((best - misfits) / (2 * max(best / len(means), 1)))
     rise = float(chances @ _RISES / chances.sum())
-    rise *= kept(np.log(line(rise, means)) / 2)
+    rise *= kept(line(rise))
 
-    rest = levels - np.log(line(rise, means)) / 2
+    rest = levels - line(rise)
     order = np.arange(len(means))
     near = np.exp(-np.square(order - order[:, np.newaxis])) * weights
     near /= near.sum(axis=1, keepdims=True)
@@ -190,12 +187,13 @@ def fit_curve(readings: Readings) -> ChannelNoise:
 
     bend_at_level = float(np.interp(level, means, bends))
     first = math.exp(2 * (weights @ rest + bend_at_level))
-    variance, *ends = first * line(rise, np.array([level, 0, 1]))
+    gain = first * math.expm1(rise) / span
+    variance, *ends = (first + gain * (x - float(means[0])) for x in (level, 0, 1))
     noise = ChannelNoise(math.sqrt(variance), level)
     if rise:
         # The line holds down to the quiet end of the image, but not far below what was seen.
         floor = min(max(min(ends), 0.9 * first * min(1, math.exp(rise))), variance)
-        noise = ChannelNoise(noise.sigma, level, first * math.expm1(rise) / span, float(floor))
+        noise = ChannelNoise(noise.sigma, level, gain, floor)
     if bends.any() or biases.any():
         columns = means, np.exp(2 * (bends - bend_at_level)), biases
         nodes, factors, shifts = (tuple(column.tolist()) for column in columns)
@@ -205,8 +203,7 @@ def fit_curve(readings: Readings) -> ChannelNoise:
 
 def counted(readings: Readings, pile: float, step: float) -> ChannelNoise | None:
     """The noise of photons, if the values are plainly counts of `step` from a `pile` of zeros."""
-    distances = np.abs(readings.means - pile)
-    if not (step > 0 and math.isfinite(pile) and distances.all()):
+    if not (step > 0 and math.isfinite(pile) and (distances := abs(readings.means - pile)).all()):
         return None
     ratios = 2 * readings.levels - np.log(step * distances)
     weights = 1 / (readings.errors**2 + _NEGLIGIBLE**2)
@@ -219,12 +216,9 @@ def counted(readings: Readings, pile: float, step: float) -> ChannelNoise | None
     )
 
 
-def clipped_normal(ends: Doubles) -> tuple[Doubles, Doubles, Doubles]:
-    """The unclipped share, mean and variance of a standard normal clipped to `ends` (2, ...)."""
-    ends = np.clip(ends, -8, 8)
-    tails, heights = scipy.special.ndtr(ends), np.exp(-0.5 * ends**2) / math.sqrt(2 * math.pi)
-    inside = tails[1] - tails[0]
-    tails[1] = 1 - tails[1]
-    mean = (ends * tails).sum(axis=0) + heights[0] - heights[1]
-    square = (ends**2 * tails).sum(axis=0) + inside + ends[0] * heights[0] - ends[1] * heights[1]
-    return inside, mean, square - mean**2
+@functools.cache
+def _kept_near_limit() -> tuple[Doubles, Doubles]:
+    """Distances of the clipped mean from a limit, in deviations, and the variance that is kept."""
+    distances = np.linspace(-1, 4, 21)
+    _, shifts, kept = np.array([kernels.clipped_normal(-x, math.inf) for x in distances]).T
+    return distances + shifts, kept

@@ -1,11 +1,14 @@
 """A quick check of a given sigma: the least white noise that the image plainly holds."""
 
+import math
+
 import numpy as np
 
 from skbitonic._core.types import Doubles
 from skbitonic._engine.sampling import Sample
+from skbitonic._noise import kernels
 from skbitonic._noise.blocks import SHAPE, cut_blocks
-from skbitonic._noise.flat import FLAT, below, white_variance
+from skbitonic._noise.flat import FLAT, white_variance
 
 # Enough to find a deviation within 2%
 _BLOCKS = 256
@@ -24,8 +27,12 @@ def least_deviations(sample: Sample) -> Doubles:
 def plain_deviations(sample: Sample) -> tuple[Doubles, Doubles]:
     """Each channel's reading, and the factor from 0 to 1 by which the truth may differ from it."""
     blocks = cut_blocks(sample.thinned((1,) * (len(sample.window) - 2) + SHAPE, _BLOCKS))
-    variances = white_variance(blocks.coarse, blocks.fine, blocks.noisy)[0]
-    plain = (below(blocks.coarse, FLAT * variances) * blocks.noisy).mean(axis=1)
-    errors = 1 / np.sqrt(blocks.fine_count * plain * blocks.noisy.shape[1] + 1)
-    trust = np.minimum(plain / _PLAIN, 1) * np.maximum(1 - 3 * errors, 0)
-    return np.sqrt(variances[:, 0]) * blocks.units, trust
+    coarse, fine, noisy = blocks.coarse, blocks.fine, blocks.noisy
+    variances, says = white_variance(coarse, fine, noisy)
+    deviations = np.sqrt(variances[:, 0]) * blocks.units
+    kernels.settled_means(coarse, fine, noisy, 0 * variances, FLAT, 1, variances, says)
+    trust = []
+    for plain in says.sum(axis=1).tolist():
+        error = 1 / math.sqrt(blocks.fine_count * plain + 1)
+        trust.append(min(plain / noisy.shape[1] / _PLAIN, 1) * max(1 - 3 * error, 0))
+    return deviations, np.array(trust)

@@ -73,20 +73,21 @@ class Noise:
         return Noise(channels, correlation, self.position)
 
 
-def measure(sample: Sample, mosaic: bool = False) -> Noise:
+def measure(sample: Sample, mosaic: bool = False, workers: int = 1) -> Noise:
     """The noise of the image that `sample` was taken from, or of a `mosaic`'s four sites."""
-    noise = _of_mosaic(sample) if mosaic else _of_study(Study.of(sample))
+    noise = _of_mosaic(sample, workers) if mosaic else _of_study(Study.of(sample, workers=workers))
     check_repeats(sample, np.array([channel.sigma for channel in noise.channels]))
     return noise
 
 
-def _of_mosaic(sample: Sample) -> Noise:
+def _of_mosaic(sample: Sample, workers: int) -> Noise:
     """A sensor's noise is white. Detail can only add to a reading, so the lower of two holds."""
-    sites = by_intensity(sample, mosaic=True)
+    sites = by_intensity(sample, mosaic=True, workers=workers)
     values = equalised(without_padding(sample.values()))[0]
     joined = join_sites(values, tuple(2 * length for length in values.shape[1:]))[np.newaxis]
     window = tuple(2 * length for length in sample.window)
-    study = Study.of(Sample(joined, None, window, None, joined.shape[1:]), mosaic=True)
+    whole = Sample(joined, None, window, None, joined.shape[1:])
+    study = Study.of(whole, mosaic=True, workers=workers)
     if study.survey is None:
         return Noise(sites)
     grey = _of_study(study, _MOSAIC_CAUTION).channels[0]
@@ -149,9 +150,11 @@ def _of_study(study: Study, caution: float = 0) -> Noise:
     return Noise(_in_all_channels(study, noises), correlation, field)
 
 
-def by_intensity(sample: Sample, mosaic: bool = False) -> tuple[ChannelNoise, ...]:
+def by_intensity(
+    sample: Sample, mosaic: bool = False, workers: int = 1
+) -> tuple[ChannelNoise, ...]:
     """The first step alone: enough to find where the noise is clipped."""
-    study = Study.of(sample, mosaic)
+    study = Study.of(sample, mosaic, workers)
     return _in_all_channels(study, study.by_intensity(table.load()))
 
 
@@ -170,7 +173,8 @@ def _across_slices(study: Study, noises: list[ChannelNoise]) -> tuple[float, ...
     )
     assert channels is not None
     window = (1, sample.window[0], sample.window[2])
-    side = Study.of(replace(sample, channels=channels, valid=valid, window=window, places=None))
+    sections = Sample(channels, valid, window, None, sample.image_shape)
+    side = Study.of(sections, workers=study.workers)
     if side.survey is None or not np.array_equal(side.channels, study.channels):
         return ()
     view = side.axes(noises, side.variances(noises))

@@ -13,11 +13,13 @@ from skbitonic._core.types import Array, Doubles, Indices
 from skbitonic._engine.exclusions import Exclusions, find_copies, find_padding
 from skbitonic._engine.sampling import Sample, take_sample
 from skbitonic._engine.scaling import CurvedScaling, Scaling
+from skbitonic._noise import kernels
 from skbitonic._noise.blocks import frequencies
+from skbitonic._noise.colours import principal_axes
 from skbitonic._noise.correlation import Correlation
 from skbitonic._noise.curves import curve_unit, make_curve
 from skbitonic._noise.features import beyond_doubt
-from skbitonic._noise.intensity import ChannelNoise, clipped_normal
+from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.least import least_deviations
 from skbitonic._noise.limits import Values
 from skbitonic._noise.measure import Noise, by_intensity, measure
@@ -87,6 +89,7 @@ def model_noise(
     mosaic: bool = False,
     black_levels: Doubles | None = None,
     keep_mean: bool = False,
+    workers: int = 1,
 ) -> NoiseModel | None:
     """Check `data_range`, and measure what it and `spec` leave open.
 
@@ -101,9 +104,9 @@ def model_noise(
     if image.channels.size == 0 or factor < _FAINTEST:
         return None
     sample = take_sample(image)
-    typical, unit, factors = 1.0, 1.0, np.full(len(sample.channels), factor)
+    typical, unit, factors = 1.0, 1.0, [factor] * len(sample.channels)
     if noise is None:
-        noise = measure(sample, mosaic)
+        noise = measure(sample, mosaic, workers)
     elif noise_map is not None:
         sampled = take_sample(Image(noise_map, None)).channels
         sampled = sampled[sampled > 0] if sampled.any() else np.asarray(noise_map.max())
@@ -116,23 +119,24 @@ def model_noise(
         )
         noise_map = in_units(noise_map, unit)
     elif spec.plain and not white and not keep_mean:
-        noise, excess = _with_limits(noise, sample)
-        factors *= excess
+        noise, excess = _with_limits(noise, sample, workers)
+        factors = [factor * x for x in excess]
     if spec.noise is not None:
-        check_scale(sample, np.array([channel.sigma for channel in noise.channels]))
+        check_scale(sample, [channel.sigma for channel in noise.channels])
     if spec.plain and any(channel.sigma for channel in noise.channels):
         check_repeats(sample)
     if white:
         noise = Noise.white(channel.sigma for channel in noise.channels)
 
     # A channel without noise, such as alpha, would only dilute the grey image.
-    wanted = np.array([channel.sigma > 0 for channel in noise.channels])
-    varying = wanted & sample.varying
-    channels = np.flatnonzero(varying if sample.varying.any() and not noise.correlation else wanted)
-    if len(channels) == 0:
+    varying = sample.varying.tolist()
+    every = noise.correlation or not any(varying)
+    wanted = [c for c, x in enumerate(noise.channels) if x.sigma > 0 and (every or varying[c])]
+    if not wanted:
         return None
-    noise, channels, copies = _without_copies(noise, channels, sample, spec)
-    noises = [_within_limits(noise.channels[c], sample.extent[c]) for c in channels]
+    noise, channels, copies = _without_copies(noise, np.array(wanted, np.intp), sample, spec)
+    wanted, extent = channels.tolist(), sample.extent[channels]
+    noises = list(map(_within_limits, (noise.channels[c] for c in wanted), extent.tolist()))
     if black_levels is not None:
         noises = list(map(_down_to, noises, black_levels[channels]))
     if keep_mean:
@@ -141,24 +145,27 @@ def model_noise(
     fits = noise.position is not None and noise.position.shape[1:] == image.shape
 
     if noise.correlation is None:
-        excess = 1 + _SCARCE_EXCESS * np.array(scarce) + (_MAP_EXCESS if fits else 0)
-        scaling = _scaling(sample, channels, noises, excess * factors[channels], any(scarce))
-        spectrum = Spectrum(sample.principal_axes(channels, scaling.units * typical))
+        excess = [1 + _SCARCE_EXCESS * x + (_MAP_EXCESS if fits else 0) for x in scarce]
+        factors = [x * factors[c] for x, c in zip(excess, wanted, strict=True)]
+        scaling = _scaling(sample, channels, noises, factors, any(scarce))
+        spectrum = Spectrum(principal_axes(sample, channels, scaling.units * typical))
     else:
         spectrum, equivalent = _coloured_spectrum(noise.correlation)
-        scaling = _scaling(sample, channels, noises, equivalent * factors[channels], any(scarce))
-    extent = scaling.working(sample.extent[channels])
-    spans = np.diff(extent)[:, 0] if data_range is None else data_range / scaling.units
-    contrast = float(np.max(spans))
+        factors = [equivalent * factors[c] for c in wanted]
+        scaling = _scaling(sample, channels, noises, factors, any(scarce))
+    working = scaling.working(extent)
+    if data_range is None:
+        contrast = max(high - low for low, high in working.tolist())
+    else:
+        contrast = float(data_range / scaling.units.min())
     room = max(2 * contrast, _SPIKE_DEVIATIONS * typical)
     strength = typical / max(contrast, typical)
-    limits = extent + np.array([-room, room])
+    limits = working + np.array([-room, room])
     deviations = cast(Array, noise.position) if fits else noise_map
-    extent = sample.extent[channels]
     ratio = 1 / factor
     if spec.plain and noise_map is None and strength > _FAINT and image.ndim > 1:
-        given = np.array([cast(Noise, spec.noise).channels[c].sigma for c in channels])
-        ratio *= float((least_deviations(sample)[channels] / given).min())
+        given, least = cast(Noise, spec.noise).channels, least_deviations(sample).tolist()
+        ratio *= min(least[c] / given[c].sigma for c in wanted)
     understated = 1 + (min(max(ratio, 1), _MOST_UNDERSTATED) - 1) * beyond_doubt(strength, _FAINT)
     exclusions = Exclusions(limits, find_padding(sample, channels), copies)
     return NoiseModel(
@@ -191,15 +198,15 @@ def _scarcity(noise: ChannelNoise) -> float:
     return max(counted, beyond_doubt(noise.sigma, room))
 
 
-def _with_limits(given: Noise, sample: Sample) -> tuple[Noise, Doubles]:
+def _with_limits(given: Noise, sample: Sample, workers: int) -> tuple[Noise, list[float]]:
     """White noise, clipped wherever the sample shows that it is, and the factors to filter with.
 
     The bias of clipping depends on the noise that was really there. So a deviation above the
     measured one counts as that one, times a factor.
     """
-    channels, factors = list(given.channels), np.ones(len(given.channels))
-    if np.isfinite(Values.of(sample, np.arange(len(channels))).piles).any():
-        for index, found in enumerate(by_intensity(sample)):
+    channels, factors = list(given.channels), [1.0] * len(given.channels)
+    if any(map(math.isfinite, Values.of(sample, range(len(channels))).piles.flat)):
+        for index, found in enumerate(by_intensity(sample, workers=workers)):
             if found.clipped and (sigma := channels[index].sigma):
                 limits = np.array(found.limits)
                 true = min(math.sqrt(found.variance(limits[np.isfinite(limits)]).mean()), sigma)
@@ -208,13 +215,15 @@ def _with_limits(given: Noise, sample: Sample) -> tuple[Noise, Doubles]:
     return Noise(tuple(channels)), factors
 
 
-def _within_limits(noise: ChannelNoise, extent: Doubles) -> ChannelNoise:
+def _within_limits(noise: ChannelNoise, extent: list[float]) -> ChannelNoise:
     """The noise, less any limit of an earlier image that this one's values plainly pass."""
 
     def unless_passed(low: float, high: float) -> tuple[float, float]:
         return low if extent[0] >= low else -math.inf, high if extent[1] <= high else math.inf
 
-    return replace(noise, limits=unless_passed(*noise.limits), bounds=unless_passed(*noise.bounds))
+    limits, bounds = unless_passed(*noise.limits), unless_passed(*noise.bounds)
+    same = (limits, bounds) == (noise.limits, noise.bounds)
+    return noise if same else replace(noise, limits=limits, bounds=bounds)
 
 
 def in_units(noise_map: Array, unit: float) -> Array:
@@ -231,20 +240,25 @@ def _down_to(noise: ChannelNoise, black: float) -> ChannelNoise:
 
 
 def _scaling(
-    sample: Sample, channels: Indices, noises: list[ChannelNoise], factors: Doubles, scarce: bool
+    sample: Sample,
+    channels: Indices,
+    noises: list[ChannelNoise],
+    factors: list[float],
+    scarce: bool,
 ) -> Scaling:
-    levels = zip(noises, sample.level[channels], strict=True)
+    levels = zip(noises, sample.level[channels].tolist(), strict=True)
     offsets = np.array([noise.level if noise.gain else level for noise, level in levels])
-    units = factors * np.array([curve_unit(noise) for noise in noises])
+    units = np.array([x * curve_unit(noise) for x, noise in zip(factors, noises, strict=True)])
     if not scarce and all(noise.uniform and not noise.clipped for noise in noises):
         return Scaling(channels, offsets, units)
     for index, (noise, channel) in enumerate(zip(noises, channels, strict=True)):
         if noise.clipped and not noise.gain:
             # The filter meets what clipping has left of the noise, over the image's intensities.
             low, high = sample.extent[channel]
-            met = (2 * sample.level[channel] + np.linspace(low, high, 5)) / 3
-            kept = clipped_normal(np.subtract.outer(noise.limits, met) / noise.sigma)[2]
-            units[index] *= math.sqrt(max(kept.mean(), 0.1))
+            met = (2 * sample.level[channel] + low + (high - low) / 4 * np.arange(5)) / 3
+            ends = (np.array(noise.limits) - met[:, np.newaxis]) / noise.sigma
+            kept = sum(kernels.clipped_normal(*x)[2] for x in ends.tolist()) / len(met)
+            units[index] *= math.sqrt(max(kept, 0.1))
     return CurvedScaling(channels, offsets, units, tuple(map(make_curve, noises, offsets, units)))
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from skbitonic._core.caller import warn
 from skbitonic._core.types import Doubles, Indices
 from skbitonic._engine.sampling import Sample
+from skbitonic._engine.scaling import readable
+from skbitonic._noise import kernels
 from skbitonic._noise.least import least_deviations
 from skbitonic._noise.warning import NoiseWarning
 
@@ -21,15 +23,15 @@ _LONGEST_RUN, _REPEATS = 16, 0.25
 _VISIBLE = 0.004
 
 
-def check_scale(sample: Sample, sigmas: Doubles) -> None:
+def check_scale(sample: Sample, sigmas: list[float]) -> None:
     """Warn if the `sigmas` must be in other units than the image."""
-    sigma = float(sigmas.max()) / _RANGES
-    if sigma > np.diff(sample.extent / 2).max() * 2 and sample.varying.any():
+    sigma = max(sigmas) / _RANGES
+    if all(sigma > high - low for low, high in sample.extent.tolist()) and sample.varying.any():
         values = sample.values()[sample.varying]
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         if sigma > high - low:
             warn(
-                f"sigma of {sigmas.max():.3g} is many times the image's range, {low:.3g} to "
+                f"sigma of {max(sigmas):.3g} is many times the image's range, {low:.3g} to "
                 f"{high:.3g}, so the picture is smoothed away. sigma is in the image's units: if "
                 "that was converted to 0..1, as calibrate_denoiser does, scale sigma alike."
             )
@@ -65,9 +67,8 @@ def check_repeats(sample: Sample, measured: Doubles | None = None) -> None:
 
 def _distinct_lines(pixels: Doubles) -> Indices:
     """The rows that do not repeat the one before; all of them unless many do."""
-    part = np.ascontiguousarray(pixels[..., :: max(pixels.shape[-1] // 16, 1)])
-    before, after = part[:, :-1], part[:, 1:]
-    starts = np.flatnonzero(np.append(True, ((before < after) | (before > after)).any(axis=(0, 2))))
+    part = readable(pixels[..., :: max(pixels.shape[-1] // 16, 1)])
+    starts: Indices = kernels.changed_rows(part).nonzero()[0]
     if len(starts) == pixels.shape[1]:
         return starts
     runs = np.diff(starts, append=pixels.shape[1])

@@ -16,6 +16,7 @@ from skbitonic._noise.features import (
     beyond_doubt,
     cells_of,
     evenly,
+    median,
     members_of,
     summarise,
 )
@@ -62,8 +63,10 @@ def ask(survey: Survey, cells: Cells, variances: Doubles, used: Flags) -> Questi
     energies = np.einsum("cfb,cb->fb", np.minimum(survey.energies, 1e20), weights / len(weights))
     traits = survey.traits.mean(axis=0)
     some = evenly(np.flatnonzero(used), _IMAGE_SAMPLE)
-    expected = np.median(energies[TOTAL, some]) + 1e-20
-    own, (whole,) = (summarise(energies / expected, traits, x) for x in (cells.members, some[None]))
+    expected = median(energies[TOTAL, some]) + 1e-20
+    energies /= expected
+    own = summarise(energies, traits, cells.members, survey.workers)
+    whole = summarise(energies, traits, some[np.newaxis], 1)[0]
     own -= whole
     filled = (cells.counts > 0).astype(np.float32)
 
@@ -74,30 +77,31 @@ def ask(survey: Survey, cells: Cells, variances: Doubles, used: Flags) -> Questi
 
     direct = own[:, :SUMMARY_HINTS]
     usual = filled @ direct / filled.sum()
-    near, far = around(own, 3), around(direct, 5)
-    scatter = np.quantile(direct[cells.counts > 0], [0.1, 0.5, 0.9], axis=0).ravel()
+    near, far = around(own[:, :24], 3), around(direct, 5)
+    ordered = np.sort(direct[cells.counts > 0], axis=0)
+    parts, ranks = np.modf(np.array([0.1, 0.5, 0.9]) * (len(ordered) - 1))
+    low, high = ordered[ranks.astype(np.intp)], ordered[ranks.astype(np.intp) + 1]
+    scatter = (low + parts[:, np.newaxis] * (high - low)).ravel()
     overall = np.concatenate([whole, scatter, survey.facts.mean(axis=0), [np.log(expected)]])
     each: list[Array] = [
         own,
-        near[:, :24],
+        near,
         far,
         cells.counts[:, np.newaxis],
-        np.tile(overall, (len(own), 1)),
+        overall[np.newaxis].repeat(len(own), 0),
     ]
     hints = np.hstack([direct - usual, near[:, :SUMMARY_HINTS] - usual], dtype=np.float32)
     return Question(np.hstack(each, dtype=np.float32), hints[:, np.newaxis])
 
 
-def read(network: Network, question: Question, cells: Cells) -> Doubles | None:
+def read(network: Network, question: Question, cells: Cells, workers: int) -> Doubles | None:
     """The factor on the deviation in each cell; None where that is 1 in all of them."""
-    levels, errors = (x[:, 0] for x in network.answer(question))
+    levels, errors = (x[:, 0] for x in network.answer(question, workers))
     weights = np.where(cells.counts > 0, cells.counts / (errors + _NEGLIGIBLE), 0)
-    widths = (_SLICE_SMOOTHING,) * (len(cells.shape) - 2) + (_SMOOTHING,) * 2
+    widths = (0,) + (_SLICE_SMOOTHING,) * (len(cells.shape) - 2) + (_SMOOTHING,) * 2
     # Too low a deviation costs more than too high a one, so it is the variances that are averaged.
-    sums, totals = (
-        scipy.ndimage.gaussian_filter(x.reshape(cells.shape), widths, mode="nearest").ravel() + 1e-3
-        for x in (weights * np.exp(2 * np.clip(levels, -4, 4)), weights)
-    )
+    both = np.array([weights * np.exp(2 * levels.clip(-4, 4)), weights]).reshape(2, *cells.shape)
+    sums, totals = scipy.ndimage.gaussian_filter(both, widths, mode="nearest").reshape(2, -1) + 1e-3
     levels = np.log(sums / totals) / 2
     shares = cells.counts / cells.counts.sum()
     levels -= shares @ levels

@@ -73,7 +73,8 @@ def complex_deviations(sample: Sample, channels: Indices, white: bool) -> Double
         coarse, fine = blocks.coarse[c, used], blocks.fine[c, used]
         if not white:  # the fine frequencies do not stand for the rest
             coarse = fine = blocks.energies[c, TOTAL, used] / (1 - 1 / math.prod(blocks.shape))
-        found[c] = unit * _solve(blocks.means[c, used] / unit, coarse, fine, white)
+        energies = coarse.astype(np.float64), fine.astype(np.float64)
+        found[c] = unit * _solve(blocks.means[c, used] / unit, *energies, white)
     return found
 
 

@@ -11,6 +11,7 @@ from skbitonic._noise import bins as binned
 from skbitonic._noise import direct, position
 from skbitonic._noise.axes import Axes
 from skbitonic._noise.blocks import SHAPE, Blocks, cut_blocks
+from skbitonic._noise.colours import principal_axes
 from skbitonic._noise.features import Survey
 from skbitonic._noise.flat import white_variance
 from skbitonic._noise.intensity import ChannelNoise, Readings, counted, fit_curve
@@ -45,24 +46,20 @@ class Study:
     blocks: Blocks
     values: Values
     survey: Survey | None  # None if the table cannot read the blocks
+    used: Flags  # the blocks in which the channels can be compared
+    workers: int
 
     @classmethod
-    def of(cls, sample: Sample, mosaic: bool = False) -> "Study":
+    def of(cls, sample: Sample, mosaic: bool = False, workers: int = 1) -> "Study":
         """Prepare a sample, of a `mosaic`'s four sites or of an ordinary image."""
-        blocks = cut_blocks(sample)
+        blocks = cut_blocks(sample, workers)
         variances = white_variance(blocks.coarse, blocks.fine, blocks.noisy)[0][:, 0]
-        channels = np.flatnonzero(variances >= _ROUNDING**2)
+        channels = (variances >= _ROUNDING**2).nonzero()[0]
         blocks, values = blocks.of_channels(channels), Values.of(sample, channels)
-        study = cls(sample, channels, blocks, values, None)
-        if blocks.shape != SHAPE or np.count_nonzero(study.used) < _FEWEST_BLOCKS:
-            return study
-        survey = Survey.of(blocks, values, sample.extent[channels], mosaic)
-        return replace(study, survey=survey)
-
-    @cached_property
-    def used(self) -> Flags:
-        """The blocks in which the channels can be compared."""
-        return np.asarray(self.blocks.noisy.any(axis=0) & self.blocks.whole.all(axis=0))
+        survey, used = None, np.asarray(blocks.noisy.any(axis=0) & blocks.whole.all(axis=0))
+        if blocks.shape == SHAPE and np.count_nonzero(used) >= _FEWEST_BLOCKS:
+            survey = Survey.of(blocks, values, sample.extent[channels], mosaic, workers)
+        return cls(sample, channels, blocks, values, survey, used, workers)
 
     def frame(self, channel: int) -> tuple[float, float]:
         """(scale, offset) from places, of which the image spans 0 to 1, to the image's values."""
@@ -70,26 +67,27 @@ class Study:
         extent = self.sample.extent[self.channels[channel]]
         return sign * float(self.blocks.units[channel]), float(extent[::sign][0])
 
-    def places(self, channel: int) -> tuple[Doubles, Doubles]:
-        """The places of the blocks' means, and of the low and the high pile."""
-        scale, offset = self.frame(channel)
+    @cached_property
+    def places(self) -> tuple[Doubles, Doubles]:
+        """(channel, ...): the places of the blocks' means, and of the low and the high pile."""
+        frames = np.array([self.frame(c) for c in range(len(self.channels))]).reshape(-1, 2)
+        scales, offsets = frames[:, :1], frames[:, 1:]
         with np.errstate(over="ignore"):  # a no-data value may be the largest float
-            means, piles = (
-                (x[channel] - offset) / scale for x in (self.blocks.means, self.values.piles)
-            )
-        piles = np.where(np.isfinite(self.values.piles[channel]), piles.clip(-_FAR, _FAR), piles)
+            means, piles = ((x - offsets) / scales for x in (self.blocks.means, self.values.piles))
+        piles = np.where(np.isfinite(self.values.piles), piles.clip(-_FAR, _FAR), piles)
         return means.clip(-_FAR, _FAR), np.sort(piles)
 
     def curve(self, channel: int, readings: Readings, clipped: Flags) -> ChannelNoise:
         """The noise in the image's units, given at which piles it may be `clipped`."""
-        (scale, offset), piles = self.frame(channel), self.places(channel)[1]
-        step = self.values.step(channel) / abs(scale)
+        (scale, offset), piles = self.frame(channel), self.places[1][channel]
+        step = self.values.step(channel) / abs(scale) if np.isfinite(piles).any() else 0
         counts = [counted(readings, pile, step) for pile in piles.tolist()]
         if (noise := counts[0] or counts[1]) is None:
             noise = fit_curve(readings.before_clipping(np.where(clipped, piles, _FREE)))
-        normal = noise.variance(piles.clip(-_FAR, _FAR)) > NORMAL_PHOTONS * noise.gain**2
-        if (clipped & ~normal).any():
-            return self.curve(channel, readings, clipped & normal)
+        if clipped.any():
+            normal = noise.variance(piles.clip(-_FAR, _FAR)) > NORMAL_PHOTONS * noise.gain**2
+            if (clipped & ~normal).any():
+                return self.curve(channel, readings, clipped & normal)
         undone = clipped[:: int(np.sign(scale))]
         bounds = self.values.piles[channel]
         low, high = np.where(undone, bounds, _FREE).tolist()
@@ -98,8 +96,7 @@ class Study:
 
     def by_intensity(self, table: Table) -> list[ChannelNoise]:
         """The noise of each channel, as far as that alone shows it."""
-        channels = range(len(self.channels))
-        places, piles = ([x[side] for x in map(self.places, channels)] for side in (0, 1))
+        channels, (places, piles) = range(len(self.channels)), self.places
         bins = list(map(binned.Bins.of, places, self.blocks.noisy))
         if self.survey is not None:
             found = binned.read(table["intensity"], self.survey, bins, piles)
@@ -116,7 +113,7 @@ class Study:
         for channel, noise in enumerate(noises):
             scale, offset = self.frame(channel)
             placed = noise.converted(1 / scale, -offset / scale)
-            seen = placed.variance_seen(self.places(channel)[0])
+            seen = placed.variance_seen(self.places[0][channel])
             found.append(np.maximum(seen, (_QUIETEST * placed.sigma) ** 2))
         return np.array(found)
 
@@ -134,12 +131,12 @@ class Study:
         if (cells := self.cells) is None:
             return variances, None
         question = position.ask(self.survey, cells, variances, self.used)
-        factors = position.read(table["position"], question, cells)
+        factors = position.read(table["position"], question, cells, self.workers)
         return variances if factors is None else variances * factors[cells.labels] ** 2, factors
 
     def axes(self, noises: list[ChannelNoise], variances: Doubles) -> Axes:
         """The colour axes of noise with these `variances` (channel, block)."""
-        basis = self.sample.principal_axes(self.channels, np.array([x.sigma for x in noises]))
+        basis = principal_axes(self.sample, self.channels, np.array([x.sigma for x in noises]))
         # Where one channel is saturated, the others no longer mix as they do elsewhere.
         used, clear = self.used, np.asarray(self.blocks.noisy.all(axis=0))
         if np.count_nonzero(clear) >= max(np.count_nonzero(used) / 8, _FEWEST_BLOCKS):

@@ -37,19 +37,22 @@ class Network:
     spreads: Floats
     layers: tuple[Floats, ...]  # (input + 1, output), with the bias last
 
-    def activations(self, features: Floats, kept: Floats | None = None) -> list[Floats]:
+    def activations(
+        self, features: Floats, kept: Floats | None = None, workers: int = 1
+    ) -> list[Floats]:
         """The input of each layer, then the output. While fitting, `kept` scales the second."""
-        found = [np.clip((features - self.centres) / self.spreads, -FURTHEST, FURTHEST)]
+        found = [((features - self.centres) / self.spreads).clip(-FURTHEST, FURTHEST)]
         for layer in self.layers:
-            out = product(found[-1], layer[:-1]) + layer[-1]
-            found.append(out if layer is self.layers[-1] else np.maximum(out, 0, out=out))
+            least = -np.inf if layer is self.layers[-1] else 0
+            found.append(product(found[-1], layer, least, workers))
             if kept is not None and layer is self.layers[0]:
-                out *= kept
+                found[-1] *= kept
         return found
 
-    def answer(self, question: Question) -> tuple[Doubles, Doubles]:
+    def answer(self, question: Question, workers: int = 1) -> tuple[Doubles, Doubles]:
         """(row, answer): the median of each answer, and its mean absolute error."""
-        answers, doubts = decode(self.activations(question.features)[-1], question.hints)
+        outputs = self.activations(question.features, workers=workers)[-1]
+        answers, doubts = decode(outputs, question.hints)
         return answers.astype(np.float64), np.exp(doubts, dtype=np.float64)
 
 

@@ -29,7 +29,8 @@ def rng():
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float32, np.float64])
 @pytest.mark.parametrize(
-    ("shape", "block"), [((17, 35), (8, 8)), ((1, 70), (1, 32)), ((50, 3), (21, 3))]
+    ("shape", "block"),
+    [((17, 35), (8, 8)), ((1, 70), (1, 32)), ((50, 3), (21, 3)), ((2, 3), (2, 3))],
 )
 def test_blocks_match_the_reference(instruction_set, rng, dtype, shape, block):
     image = (rng.integers(0, 4, shape) ** 2).astype(dtype)[::-1]
@@ -47,13 +48,31 @@ def test_blocks_match_the_reference(instruction_set, rng, dtype, shape, block):
     )
 
 
+@pytest.mark.parametrize("missing", [np.nan, np.inf, -np.inf])
+def test_a_block_with_a_missing_pixel_is_blank(instruction_set, rng, missing):
+    image = rng.normal(size=(16, 16))
+    image[0, 0] = image[11, 5] = missing
+    found = blocks.cut_blocks(take_sample(check_image(image, None, missing=True)))
+    assert_array_equal(found.whole[0], [False, True, False, True])
+    assert_array_equal(found.coefficients[0].any(axis=1), found.whole[0])
+    assert np.isfinite(found.energies).all()
+
+
+def test_the_blocks_of_each_channel_and_slice(instruction_set, rng):
+    volume = rng.normal(size=(3, 16, 24, 2)) * [1, 50]
+    found = blocks.cut_blocks(take_sample(check_image(volume, -1, ndim=None)))
+    for channel, unit in enumerate(found.units):
+        expected, means, *_ = reference.block_measures(volume[..., channel].reshape(-1, 24), 8, 8)
+        assert_allclose(found.coefficients[channel], expected / unit, atol=1e-5)
+        assert_allclose(found.means[channel], means)
+
+
 @pytest.mark.parametrize("channels", [1, 3, 5])
 def test_energies_of_mixed_blocks(instruction_set, rng, channels):
     coefficients = rng.laplace(size=(channels, 9, 64)).astype(np.float32)
     chosen = np.array([7, 0, 3, 3], np.intp)
     mixes = rng.normal(size=(4, channels, channels)).astype(np.float32)
-    squares = np.empty((channels, 4, 64), np.float32)
-    energies, densities = blocks.band_energies(coefficients, chosen, mixes, squares)
+    squares, energies, densities = blocks.mixed_energies(coefficients, chosen, mixes)
     mixed = np.einsum("bac,cbf->abf", mixes, coefficients[:, chosen].astype(float))
     radius = np.hypot(*np.indices((8, 8))).ravel() / 8
     middle = mixed[..., (radius > 0.13) & (radius <= 0.62)]
@@ -65,13 +84,14 @@ def test_energies_of_mixed_blocks(instruction_set, rng, channels):
 
 @pytest.mark.parametrize("size", [1, 2, 3, 16, 37, 96])
 @pytest.mark.parametrize("tied", [False, True])
-def test_summaries_of_groups(instruction_set, rng, size, tied):
+@pytest.mark.parametrize("workers", [1, 3])
+def test_summaries_of_groups(instruction_set, rng, size, tied, workers):
     energies = rng.integers(0, 3, (8, 50)) if tied else rng.lognormal(0, 2, (8, 50))
     energies, traits = energies.astype(np.float32), rng.normal(size=(3, 50)).astype(np.float32)
     members = rng.integers(50, size=(4, size), dtype=np.intp)
     ranks, guides = np.arange(size, dtype=np.intp), np.array([6, 2], np.intp)
     ranked, means = np.empty((4, 8, size), np.float32), np.empty((4, 3, 11), np.float32)
-    kernels.summarise_groups(energies, traits, members, ranks, guides, 1.5, ranked, means)
+    kernels.summarise_groups(energies, traits, members, ranks, guides, 1.5, ranked, means, workers)
     for group, chosen in enumerate(members):
         assert_array_equal(ranked[group], np.sort(energies[:, chosen]))
         expected = reference.group_means(energies[:, chosen], traits[:, chosen], guides, 1.5)

@@ -14,8 +14,39 @@ def block_measures(image, height, width):
             above = np.mean(block[1:] == block[:-1]) if height > 1 else 0
             ties = max(np.mean(flat[1:] == flat[:-1]), above)
             spectrum = fft.dctn(block - block.mean(), norm="ortho").ravel()
-            found.append((spectrum, block.mean(), ties, stats.skew(flat[: flat.size // 8 * 8])))
+            skew = stats.skew(flat[: flat.size // 8 * 8]) if flat.size >= 8 else 0
+            found.append((spectrum, block.mean(), ties, skew))
     return map(np.array, zip(*found, strict=True))
+
+
+def white_variance(coarse, fine, used):
+    """Of one row of blocks, and the say of each block in it."""
+    coarse, fine = coarse.astype(float), fine.astype(float)
+    variance = used_quantile(fine, used, 0.25)
+    for _ in range(4):
+        limit = max(1.1 * variance, used_quantile(coarse, used, 0.01)) + 1e-30
+        says = used / (1 + np.minimum(coarse / limit, 1e4) ** 8)
+        variance = np.average(fine, weights=says) if used.any() else 0
+    return variance, says
+
+
+def used_quantile(values, used, share):
+    ordered = np.sort(values[used])
+    return ordered[max(int(share * len(ordered)), int(len(ordered) > 3))] if used.any() else 0
+
+
+def scatter_of_slopes(boxes, units, knee):
+    size = boxes.shape[-1]
+    slopes = np.nan_to_num(boxes @ ((2 * np.arange(size) + 1 - size) / size) / units[:, None])
+    slopes /= np.sqrt(knee + np.sum(slopes**2, axis=0))
+    return slopes @ slopes.T
+
+
+def clipped_normal(low, high):
+    """The unclipped share, mean and variance, from evenly spaced quantiles."""
+    values = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+    clipped = np.clip(values, low, high)
+    return np.mean(clipped == values), clipped.mean(), clipped.var()
 
 
 def stabilised(values, slope, least):

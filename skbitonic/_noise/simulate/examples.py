@@ -52,7 +52,7 @@ class Trial:
         assert study.survey is not None
         finest = white_variance(study.blocks.coarse, study.blocks.fine, study.blocks.noisy)[0]
         for channel in range(len(study.channels)):
-            places, piles = study.places(channel)
+            places, piles = (x[channel] for x in study.places)
             groups = bins.Bins.of(places, study.blocks.noisy[channel])
             question, weights = bins.ask(study.survey, channel, groups, piles)
             reference, scale = study.survey.references[channel], study.frame(channel)[0]
