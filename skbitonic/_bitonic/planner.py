@@ -43,6 +43,7 @@ class BitonicPlanner:
             mosaic=self.mosaic,
             black_levels=self.black_levels,
             keep_mean=self.kind == "rician",
+            workers=workers,
         )
         if model is None:
             return Job(output, repair=repair)
