@@ -14,6 +14,8 @@ from skbitonic._core.caller import warn
 from skbitonic._core.foreign import in_unit, is_lazy, read, unit_of
 from skbitonic._core.types import Array, Flags, Shape
 
+KERNEL_DTYPES = frozenset(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
+
 
 @dataclass(frozen=True)
 class Image:
@@ -190,6 +192,18 @@ def all_finite(array: Array) -> bool:
     if array.dtype.kind != "f" or array.size == 0:
         return True
     return bool(np.isfinite(array.min()) and np.isfinite(array.max()))
+
+
+def readable(block: Array) -> Array:
+    """The block in a dtype and alignment that kernels read, copied only if need be."""
+    if block.dtype in KERNEL_DTYPES and block.flags.aligned:
+        return block
+    return block.astype(float_dtype(block))
+
+
+def float_dtype(pixels: Array) -> np.dtype[Any]:
+    """The smallest float that the kernels read and that holds these pixels."""
+    return np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)
 
 
 def off_pedestal(values: Array, valid: Flags | None) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skbitonic._core.caller import warn
-from skbitonic._core.image import Image
+from skbitonic._core.image import Image, move_axis
 from skbitonic._core.types import Array
 from skbitonic._engine.sampling import Sample, take_sample
 
@@ -39,7 +39,7 @@ class Output:
         """An array of `shape`, channels first, that is C-contiguous in the caller's axis order."""
         lengths = list(shape[1:])
         lengths.insert(self.channel_axis, shape[0])
-        return np.moveaxis(np.empty(lengths, self.dtype), self.channel_axis, 0)
+        return move_axis(np.empty(lengths, self.dtype), self.channel_axis, 0)
 
     def copy(self, block: Array, out: Array | None = None) -> Array:
         """The block in the result's dtype and units."""

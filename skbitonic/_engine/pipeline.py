@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 
-from skbitonic._core.image import Image
+from skbitonic._core.image import Image, float_dtype
 from skbitonic._core.progress import SILENT, Progress
 from skbitonic._core.types import Array, Shape
 from skbitonic._engine.levels import TiledLevel, walk
 from skbitonic._engine.output import Output
 from skbitonic._engine.plan import Plan
-from skbitonic._engine.scaling import float_dtype
 from skbitonic._engine.tiles import map_tiles
 
 

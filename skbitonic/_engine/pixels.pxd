@@ -1,4 +1,4 @@
-# Reading the caller's pixels, in the dtypes that `scaling.readable` lets through.
+# Reading the caller's pixels, in the dtypes that `image.readable` lets through.
 
 from libc.stdint cimport int16_t, uint8_t, uint16_t
 

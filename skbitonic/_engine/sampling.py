@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from skbitonic._core.axes import Stack
 from skbitonic._core.foreign import is_lazy
-from skbitonic._core.image import Image, unmasked
+from skbitonic._core.image import Image, readable, unmasked
 from skbitonic._core.types import Array, Doubles, Flags, Indices, Region, Shape
 from skbitonic._engine import kernels
 
@@ -55,8 +55,6 @@ class Sample:
     @cached_property
     def pixels(self) -> Array:
         """`channels` as kernels read them: the missing pixels are not finite."""
-        from skbitonic._engine.scaling import readable  # which depends on this module
-
         return readable(self.channels) if self.valid is None else self.values()
 
     def thinned(self, window: Shape, count: int) -> "Sample":

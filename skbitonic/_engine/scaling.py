@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from skbitonic._core.image import readable
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices
 from skbitonic._core.workers import workers_for_values
 from skbitonic._engine import kernels
 from skbitonic._engine.output import Output
 from skbitonic._engine.pyramid import as_volumes
 from skbitonic._simd import machine
-
-KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
 
 
 @dataclass(frozen=True)
@@ -166,15 +164,3 @@ class CurvedScaling(Scaling):
                 within = (block[channel] >= curve.limits[0]) & (block[channel] <= curve.limits[1])
                 np.clip(out[channel], low, high, out=out[channel], where=within & ~np.isnan(plane))
         return out
-
-
-def readable(block: Array) -> Array:
-    """The block in a dtype and alignment that kernels read, copied only if need be."""
-    if block.dtype in KERNEL_DTYPES and block.flags.aligned:
-        return block
-    return block.astype(float_dtype(block))
-
-
-def float_dtype(pixels: Array) -> np.dtype[Any]:
-    """The smallest float that the kernels read and that holds these pixels."""
-    return np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)

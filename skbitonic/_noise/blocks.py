@@ -13,7 +13,7 @@ from skbitonic._core.workers import workers_worth
 from skbitonic._engine.sampling import Sample
 from skbitonic._noise import kernels
 from skbitonic._noise.spectrum import BLOCK_SIDE, dct_matrix
-from skbitonic._simd.openmp import machine
+from skbitonic._simd import machine
 
 SHAPE = (BLOCK_SIDE, BLOCK_SIDE)
 

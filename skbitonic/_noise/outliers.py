@@ -9,11 +9,11 @@ import numpy as np
 
 from skbitonic._core.gaussian import Gaussian, blur
 from skbitonic._core.grid import Grid
-from skbitonic._core.image import Image
+from skbitonic._core.image import Image, float_dtype
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._engine.missing import fill, fill_reach
 from skbitonic._engine.sampling import Sample, take_sample
-from skbitonic._engine.scaling import Scaling, float_dtype
+from skbitonic._engine.scaling import Scaling
 from skbitonic._engine.steps import load_noise
 from skbitonic._noise import kernels
 from skbitonic._noise.limits import Values

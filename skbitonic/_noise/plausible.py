@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from skbitonic._core.caller import warn
+from skbitonic._core.image import readable
 from skbitonic._core.types import Doubles, Indices
 from skbitonic._engine.sampling import Sample
-from skbitonic._engine.scaling import readable
 from skbitonic._noise import kernels
 from skbitonic._noise.least import least_deviations
 from skbitonic._noise.warning import NoiseWarning

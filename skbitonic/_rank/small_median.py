@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from skbitonic._core.borders import origins_of
+from skbitonic._core.image import KERNEL_DTYPES
 from skbitonic._core.types import Array, Indices, Shape
 from skbitonic._core.workers import affordable, workers_worth
-from skbitonic._engine.scaling import KERNEL_DTYPES
 from skbitonic._rank import kernels
 from skbitonic._rank.window import Window
 
