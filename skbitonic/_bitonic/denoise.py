@@ -46,8 +46,8 @@ def denoise_bitonic(
     """Remove noise from an image or a volume, keeping edges and texture. Nothing needs tuning.
 
     Treece's locally adaptive bitonic filter [1]_ makes a first estimate, which then guides Wiener
-    filters of the noisy image. The noise is measured by a small table that was fitted on simulated
-    noise. That table only measures noise: the filter holds no learned picture content, and each
+    filters of the noisy image. Three small neural networks, fitted on simulations, measure the
+    noise and do nothing else: the filter holds no learned picture content, and each
     pixel depends on its surroundings only, so no detail can be brought in from elsewhere.
 
     Parameters

@@ -1,30 +1,37 @@
-"""The noise of a channel in bins of intensity, as the table reads it."""
+"""The noise of a channel in bins of intensity, as its network predicts it."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from skbitonic._core.types import Array, Doubles, Flags, Indices
-from skbitonic._noise.features import SUMMARY_HINTS, Survey, evenly, median, members_of, summarise
+from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices
+from skbitonic._noise.features import (
+    DIRECT_ESTIMATES,
+    BlockStatistics,
+    evenly,
+    median,
+    members_of,
+    summarise,
+)
 from skbitonic._noise.intensity import Readings
-from skbitonic._noise.table import Network, Question
+from skbitonic._noise.networks import Network, NetworkInput
 
 _MOST_BINS, _BLOCKS_PER_BIN = 12, 6
 
 # The blocks that stand for a bin, and for the whole channel
 _BIN_SAMPLE, _CHANNEL_SAMPLE = 96, 512
 
-# The usual difference between channels in the answer about their level
+# The usual difference between channels in the prediction of their level
 _CHANNELS_DIFFER = 0.15
 
-# How much more steeply than in the flattest bin the spectrum falls, where a bin has half a say
+# How much more steeply than in the flattest bin the spectrum falls, where a bin has half the weight
 _EDGY = 0.4
 
 # A bias is lessened by this share of its error: a false one would shift a clean image's levels.
 _BIAS_DOUBT = 0.5
 
-#: The answers for a bin: its level over the channel's; the channel's over the reference; its bias;
+#: The outputs for a bin: its level over the channel's; the channel's over the reference; its bias;
 #: the chance that the low and the high pile are the clipping of normal noise.
 RELATIVE, ABSOLUTE, BIAS, CLIPPED = 0, 1, 2, slice(3, 5)
 
@@ -38,7 +45,7 @@ class Bins:
     places: Doubles  # of the blocks
     counts: Indices
     members: Indices  # (bin, block): an even choice of each bin's
-    #: The table reads a bin's typical block, as a few bright ones could double its mean variance.
+    #: The network reads a bin's typical block, as a few bright ones could double its mean variance.
     medians: Doubles
 
     @classmethod
@@ -67,72 +74,80 @@ class Bins:
         return np.bincount(self.labels[self.used], terms[self.used])
 
 
-def ask(survey: Survey, channel: int, bins: Bins, piles: Doubles) -> tuple[Question, Doubles]:
+def network_input(
+    statistics: BlockStatistics, channel: int, bins: Bins, piles: Doubles
+) -> tuple[NetworkInput, Doubles]:
     """A row for each bin, and the weight of each bin in the channel's level."""
-    energies, traits = survey.energies[channel], survey.traits[channel]
-    own = summarise(energies, traits, bins.members, survey.workers)
+    energies, traits = statistics.energies[channel], statistics.traits[channel]
+    own = summarise(energies, traits, bins.members, statistics.workers)
     some = evenly(bins.used.nonzero()[0], _CHANNEL_SAMPLE)
     whole = summarise(energies, traits, some[np.newaxis], 1)[0]
-    direct = own[:, :SUMMARY_HINTS]
+    direct = own[:, :DIRECT_ESTIMATES]
     # A bin that holds nothing but edges must not unsettle the level that the others are held to.
     slopes = direct[:, 1] - direct[:, 0]
     slopes -= slopes.min()
     weights = bins.shares / (1 + np.square(slopes / _EDGY) ** 2)
     weights /= weights.sum()
     usual = weights @ direct
-    deviations = np.sqrt(survey.references[channel]) * np.exp(direct[:, 1:2])
+    deviations = np.sqrt(statistics.references[channel]) * np.exp(direct[:, 1:2])
     distances = np.abs(bins.medians[:, np.newaxis] - piles) / deviations
     reach = 1 / (1 + np.square(np.minimum(distances, 1e3)))
-    order = np.arange(len(own))
-    overall = [
-        whole,
-        survey.facts[channel],
-        *(np.interp(np.arange(6) * (order[-1] / 5), order, x) for x in (direct - usual).T[:2]),
-        reach.max(axis=0),
-        bins.shares @ reach,
-        [bins.shares @ bins.medians],
-    ]
-    each = [
-        own - whole,
-        *(direct.take(order + step, 0, mode="clip") - direct for step in (-1, 1)),
-        reach,
-        np.array(
-            [
-                bins.medians,
-                np.sqrt(weights),
-                slopes,
-                bins.shares.cumsum() - bins.shares / 2,
-                np.log(np.minimum(bins.counts, _BIN_SAMPLE)),
-            ]
-        ).T,
-        np.concatenate(overall)[np.newaxis].repeat(len(own), 0),
-    ]
-    hints = np.zeros((len(own), CLIPPED.stop, SUMMARY_HINTS), np.float32)
-    hints[:, RELATIVE], hints[:, ABSOLUTE] = direct - usual, usual
-    return Question(np.concatenate(each, axis=1, dtype=np.float32), hints), weights
+    overall = np.concatenate(
+        [whole, statistics.facts[channel], *_trends(direct - usual), *_saturation(bins, reach)]
+    )
+    groups = {
+        "the bin's statistics against the channel's": [own - whole],
+        "steps to the darker and the brighter bin": _steps(direct),
+        "nearness to each pile": [reach],
+        "the bin's place and weight": [bins.medians, np.sqrt(weights), slopes, *_sizes(bins)],
+        "the whole channel": [overall[np.newaxis].repeat(len(own), 0)],
+    }
+    shortcuts = np.zeros((len(own), CLIPPED.stop, DIRECT_ESTIMATES), np.float32)
+    shortcuts[:, RELATIVE], shortcuts[:, ABSOLUTE] = direct - usual, usual
+    return NetworkInput.of(groups, shortcuts), weights
+
+
+def _steps(levels: Floats) -> list[Array]:
+    order = np.arange(len(levels))
+    return [levels.take(order + step, 0, mode="clip") - levels for step in (-1, 1)]
+
+
+def _sizes(bins: Bins) -> list[Array]:
+    return [bins.shares.cumsum() - bins.shares / 2, np.log(np.minimum(bins.counts, _BIN_SAMPLE))]
+
+
+def _trends(levels: Doubles) -> list[Array]:
+    """The first two direct estimates at six places from dark to bright, whatever the bins."""
+    order = np.arange(len(levels))
+    return [np.interp(np.arange(6) * (order[-1] / 5), order, x) for x in levels.T[:2]]
+
+
+def _saturation(bins: Bins, reach: Doubles) -> list[Array]:
+    """How near the channel comes to each pile, at most and on average, and how bright it is."""
+    return [reach.max(axis=0), bins.shares @ reach, np.array([bins.shares @ bins.medians])]
 
 
 def read(
-    network: Network, survey: Survey, bins: list[Bins], piles: Doubles
+    network: Network, statistics: BlockStatistics, bins: list[Bins], piles: Doubles
 ) -> list[tuple[Readings, Flags]]:
     """For each channel, the readings and at which of its two `piles` normal noise is clipped."""
-    asked = [ask(survey, c, bins[c], piles[c]) for c in range(len(bins))]
-    answered = [network.answer(question) for question, _ in asked]
+    prepared = [network_input(statistics, c, bins[c], piles[c]) for c in range(len(bins))]
+    predicted = [network.predict(inputs) for inputs, _ in prepared]
     overall, doubts = np.swapaxes(
-        [x[1] @ pair for x, pair in zip(asked, answered, strict=True)], 0, 1
+        [x[1] @ pair for x, pair in zip(prepared, predicted, strict=True)], 0, 1
     )
-    # Where it is in doubt how much of the finest detail is noise, the channels answer alike.
+    # Where it is in doubt how much of the finest detail is noise, the channels are taken to agree.
     absolute, doubts = overall[:, ABSOLUTE], doubts[:, ABSOLUTE]
     common = absolute @ doubts**-2 / (doubts**-2).sum()
     absolute = common + (absolute - common) / (1 + (doubts / _CHANNELS_DIFFER) ** 2)
-    absolute += np.log(survey.references) / 2
+    absolute += np.log(statistics.references) / 2
     # One instrument has clipped them all, or none.
     piled = np.isfinite(piles)
     clipped = piled & ((overall[:, CLIPPED] * piled).sum(axis=0) > piled.sum(axis=0) / 2)
     found = []
-    for own, (answers, errors), level in zip(bins, answered, absolute, strict=True):
-        biases = answers[:, BIAS]
+    for own, (predictions, errors), level in zip(bins, predicted, absolute, strict=True):
+        biases = predictions[:, BIAS]
         biases = np.sign(biases) * np.maximum(np.abs(biases) - _BIAS_DOUBT * errors[:, BIAS], 0)
-        levels = answers[:, RELATIVE] + level
+        levels = predictions[:, RELATIVE] + level
         found.append(Readings(own.medians, own.shares, levels, errors[:, RELATIVE], biases))
     return list(zip(found, clipped, strict=True))

@@ -18,7 +18,7 @@ _PHOTOGRAPH = 0.9
 def principal_axes(sample: Sample, channels: Indices, units: Doubles) -> Doubles:
     """Orthonormal mixes of `channels`, in `units`, from the one with the most detail down.
 
-    Detail is the slope across a box. Each box has a bounded say, so that
+    Detail is the slope across a box. Each box has a bounded weight, so that
     a few bright ones do not decide. Noise of one deviation in all channels favours no mix.
     """
     if len(channels) == 1:

@@ -1,4 +1,4 @@
-"""How the noise is spread over frequencies and colour axes, from the table's answers."""
+"""How the noise is spread over frequencies and colour axes, from the network's predictions."""
 
 import functools
 import math
@@ -15,8 +15,8 @@ from skbitonic._noise.spectrum import BLOCK_SIDE, dct_matrix
 # A spectrum within this share of a flat one, as a root mean square, is not worth following.
 _NEGLIGIBLE = 0.04
 
-# The table's own mean error, in the logarithm of a deviation, beyond which it is wavering between
-# noise and detail. The answer is lowered by the excess.
+# The network's own mean error, in the logarithm of a deviation, beyond which it is wavering between
+# noise and detail. The prediction is lowered by the excess.
 _WAVERING = 0.3
 
 # The rest shape the variances to filter with. The refinements were made for white noise, and these
@@ -63,10 +63,10 @@ class Spectra:
     plausible: float  # the deviation of a pixel, at the top of that error
 
     @classmethod
-    def of(cls, answers: Doubles, errors: Doubles, references: Doubles) -> "Spectra":
-        """From the answers (axis, answer), which are relative to `references` (axis, 1)."""
+    def of(cls, predictions: Doubles, errors: Doubles, references: Doubles) -> "Spectra":
+        """From the predictions (axis, output), relative to `references` (axis, 1)."""
         errors, offsets = errors[:, :PAIRS], np.log(references) / 2
-        levels = answers[:, :PAIRS] + offsets
+        levels = predictions[:, :PAIRS] + offsets
         plausible = math.sqrt(np.exp(2 * (levels + errors) @ _spreading()).mean())
         levels -= np.maximum(errors - _WAVERING, 0)
         centre = (levels / errors**2).sum() / (errors**-2).sum()
@@ -78,9 +78,9 @@ class Spectra:
         variances = np.maximum(variances - unseen, 0)
         variances *= beyond_doubt(math.sqrt(variances.mean() / unseen.mean()), 1)
         bands = np.digitize(frequencies(SHAPE), TAIL_EDGES)
-        # Too low a variance costs more than too high a one, so it is raised by the table's error,
+        # Too low a variance costs more than too high a one, so it is raised by the network's error,
         # and twice over by the noise's own unevenness.
-        uneven = np.maximum(answers[:, PAIRS:], 0)[:, bands]
+        uneven = np.maximum(predictions[:, PAIRS:], 0)[:, bands]
         margins = np.exp(2 * coloured * (2 * uneven + np.minimum(errors, _WAVERING) @ _spreading()))
         return cls(variances, margins, coloured * departure, float(errors[0].mean()), plausible)
 
@@ -99,9 +99,9 @@ class Spectra:
         return variances * fall ** (_TILT * noisy)
 
 
-def profile_down(answers: Doubles, errors: Doubles) -> tuple[float, ...]:
+def profile_down(predictions: Doubles, errors: Doubles) -> tuple[float, ...]:
     """The variance at each frequency down the blocks over the mean; empty if they are all 1."""
-    levels, errors = (x[:, :PAIRS].reshape(len(x), 5, 5)[..., 1:] for x in (answers, errors))
+    levels, errors = (x[:, :PAIRS].reshape(len(x), 5, 5)[..., 1:] for x in (predictions, errors))
     levels = (levels - levels.mean(axis=1, keepdims=True)).mean(axis=(0, 2))
     kept = beyond_doubt(float(levels.std()), math.hypot(_NEGLIGIBLE, errors.mean()))
     variances = np.exp(2 * kept * levels @ _interpolation())

@@ -1,4 +1,4 @@
-"""A check on the table: a crowd of stars or molecules looks to it like a few photons a pixel.
+"""A check on the networks: to them a crowd of stars or molecules looks like a few photons a pixel.
 
 Both lean towards the bright side in every block. But counts of light with mean m and deviation s
 have a skew of s / m, or half as much again if their pulses vary in height. Sources whose brightness
@@ -8,9 +8,9 @@ follows a power law lean further than any such noise can.
 import numpy as np
 
 from skbitonic._core.types import Doubles
+from skbitonic._noise.analysis import Analysis
 from skbitonic._noise.blocks import SILENT_TIES, TOTAL
 from skbitonic._noise.features import evenly, median
-from skbitonic._noise.study import Study
 
 # The typical block's skew, plain and in units of s / m. Speckle stays under the first.
 _SKEWED, _TOO_SKEWED = 1.5, 1.5
@@ -21,16 +21,16 @@ _BLOCKS = 256
 _LOW, _HIGH = 3, 17
 
 
-def noise_under_crowd(study: Study) -> Doubles | None:
+def noise_under_crowd(analysis: Analysis) -> Doubles | None:
     """The deviation in each channel that the darkest pixels allow; None if there is no crowd."""
-    assert study.survey is not None
-    blocks, sign = study.blocks, study.survey.sign
+    assert analysis.statistics is not None
+    blocks, sign = analysis.blocks, analysis.statistics.sign
     used = blocks.whole.all(axis=0) & (blocks.ties < SILENT_TIES).any(axis=0)
     chosen = evenly(np.flatnonzero(used), _BLOCKS)
     skews = sign * blocks.skews[:, chosen]
     if median(skews.ravel()) < _SKEWED:
         return None
-    means = study.places[0][:, chosen]
+    means = analysis.places[0][:, chosen]
     deviations = np.sqrt(blocks.energies[:, TOTAL, chosen]) + 1e-30
     if np.median(skews * means / deviations) < _TOO_SKEWED:
         return None

@@ -1,4 +1,4 @@
-"""Readings without the table, for samples that hold too few whole blocks of 8 x 8 pixels.
+"""Readings without the networks, for samples that hold too few whole blocks of 8 x 8 pixels.
 
 These are signals, thin or tiny images, and those with missing pixels all over. Their noise is taken
 to be white, and is measured in the flattest blocks of each bin.

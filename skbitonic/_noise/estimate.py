@@ -99,9 +99,9 @@ def estimate_noise(
 ) -> NoiseEstimate:
     """Measure the noise of an image: its size by intensity, position, frequency and colour.
 
-    It reads at most 512 x 512 evenly spread pixels, as 8 x 8 blocks. A small table, fitted on
-    simulated noise, tells from the blocks' statistics what is noise and what is texture. Padding,
-    saturated areas, hot pixels and missing pixels are left out.
+    It reads at most 512 x 512 evenly spread pixels, as 8 x 8 blocks. Three small neural networks,
+    fitted on simulated noise, tell from the blocks' statistics what is noise and what is texture.
+    Padding, saturated areas, hot pixels and missing pixels are left out.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Statistics of groups of 8 x 8 blocks, from which the table tells noise from detail.
+"""Statistics of groups of 8 x 8 blocks, from which the networks tell noise from detail.
 
 Noise is in every block and every coefficient, so its energies have a sharp lower edge and its
 coefficients are dense. Detail comes and goes, in all bands at once, and in a few coefficients.
@@ -20,7 +20,7 @@ from skbitonic._noise.limits import Values
 #: Blocks along each side of a cell, the unit of position and of the Fourier transform
 CELL = 4
 
-#: Noise under this share of the finest detail cannot be seen. The table answers this for none.
+#: Noise under this share of the finest detail cannot be seen. It is the target where there is none.
 UNSEEN = 0.15
 
 # A group is summarised at these quantiles, and over the blocks that are quiet in these bands.
@@ -69,8 +69,8 @@ def cells_of(grid: Shape) -> tuple[Indices, Shape]:
 def summarise(energies: Floats, traits: Floats, members: Indices, workers: int) -> Floats:
     """(group, feature) for `members` (group, block) of one plane.
 
-    `energies` (band, block) are relative to the reference. The first `SUMMARY_HINTS` features are
-    direct measurements of the noise.
+    `energies` (band, block) are relative to the reference. The first `DIRECT_ESTIMATES` features
+    are direct measurements of the noise.
     """
     groups, size = members.shape
     ranks, threads = size * _TENTHS // 10, workers_worth(50 * (groups - 1) * size, workers)
@@ -91,12 +91,12 @@ def summarise(energies: Floats, traits: Floats, members: Indices, workers: int) 
     return np.concatenate(parts, axis=1)
 
 
-SUMMARY_HINTS = 3
+DIRECT_ESTIMATES = 3
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What is known of the channels that may hold noise, before the table is asked."""
+class BlockStatistics:
+    """What is known of the channels that may hold noise, before any network is run."""
 
     blocks: Blocks
     #: 1 or -1. Values are seen the way up in which the picture is dark and its noise leans upwards,
@@ -112,7 +112,7 @@ class Survey:
     @classmethod
     def of(
         cls, blocks: Blocks, values: Values, extent: Doubles, mosaic: bool, workers: int
-    ) -> "Survey":
+    ) -> "BlockStatistics":
         """Each channel of `blocks` must have some that are noisy."""
         references = usual_variance(blocks.fine, blocks.noisy)[:, 0]
         energies = blocks.energies[:, : TOTAL + 1] / references.astype(np.float32).reshape(-1, 1, 1)

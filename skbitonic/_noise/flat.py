@@ -9,7 +9,7 @@ import numpy as np
 from skbitonic._core.types import Array, Doubles, Flags, Floats
 from skbitonic._noise import kernels
 
-# Coarse energy, in variances, at which a block has half a say. Two thirds of pure noise are below.
+# Coarse energy, in variances, at which a block has half its weight. Pure noise has 2/3 below.
 FLAT = 1.1
 
 # In an image that is textured all over, the flattest blocks have to do: this share of them.
@@ -27,7 +27,7 @@ def below(values: Array, limit: Array) -> Array:
 
 
 def white_variance(coarse: Floats, fine: Floats, noisy: Flags) -> tuple[Doubles, Doubles]:
-    """The variance (row, 1) of each row of blocks, and the say that each block had in it."""
+    """The variance (row, 1) of each row of blocks, and the weight that each block had in it."""
     flattest = kernels.row_quantiles(coarse, noisy, _FEWEST)
     variances, weights = kernels.row_quantiles(fine, noisy, 0.25), np.empty(noisy.shape)
     kernels.settled_means(coarse, fine, noisy, flattest, FLAT, 4, variances, weights)

@@ -153,9 +153,9 @@ def fit_curve(readings: Readings) -> ChannelNoise:
     span = float(means[-1] - means[0]) or 1.0
     along = (means - means[0]) / span
     # Judge bin by bin and block by block, lest a few unsure bins hide two sure ones.
-    says = np.array([weights, weights * readings.shares / (weights @ readings.shares)])
+    weightings = np.array([weights, weights * readings.shares / (weights @ readings.shares)])
     errors = readings.errors + np.minimum(2 * readings.errors, _ADDED_DOUBT)
-    doubts = np.sqrt(says @ errors**2 + _NEGLIGIBLE**2).tolist()
+    doubts = np.sqrt(weightings @ errors**2 + _NEGLIGIBLE**2).tolist()
 
     def line(rise: float) -> Doubles:
         return np.log1p(math.expm1(rise) * along) / 2
@@ -164,7 +164,7 @@ def fit_curve(readings: Readings) -> ChannelNoise:
         return rows - (rows @ weights)[..., np.newaxis]
 
     def kept(departures: Doubles) -> float:
-        squares = says * (departures - (says @ departures)[:, np.newaxis]) ** 2
+        squares = weightings * (departures - (weightings @ departures)[:, np.newaxis]) ** 2
         return max(map(beyond_doubt, np.sqrt(squares.sum(axis=1)).tolist(), doubts))
 
     lines = np.log(1 + np.expm1(_RISES)[:, np.newaxis] * along) / 2

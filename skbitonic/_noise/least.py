@@ -13,8 +13,8 @@ from skbitonic._noise.flat import FLAT, white_variance
 # Enough to find a deviation within 2%
 _BLOCKS = 256
 
-# Pure noise gives two thirds of the blocks a say. Texture that is not white gives almost none, and
-# the reading counts in full from this share on.
+# Pure noise gives weight to two thirds of the blocks, and texture that is not white to almost none.
+# The reading counts in full from this share on.
 _PLAIN = 0.2
 
 
@@ -28,11 +28,11 @@ def plain_deviations(sample: Sample) -> tuple[Doubles, Doubles]:
     """Each channel's reading, and the factor from 0 to 1 by which the truth may differ from it."""
     blocks = cut_blocks(sample.thinned((1,) * (len(sample.window) - 2) + SHAPE, _BLOCKS))
     coarse, fine, noisy = blocks.coarse, blocks.fine, blocks.noisy
-    variances, says = white_variance(coarse, fine, noisy)
+    variances, weights = white_variance(coarse, fine, noisy)
     deviations = np.sqrt(variances[:, 0]) * blocks.units
-    kernels.settled_means(coarse, fine, noisy, 0 * variances, FLAT, 1, variances, says)
+    kernels.settled_means(coarse, fine, noisy, 0 * variances, FLAT, 1, variances, weights)
     trust = []
-    for plain in says.sum(axis=1).tolist():
+    for plain in weights.sum(axis=1).tolist():
         error = 1 / math.sqrt(blocks.fine_count * plain + 1)
         trust.append(min(plain / noisy.shape[1] / _PLAIN, 1) * max(1 - 3 * error, 0))
     return deviations, np.array(trust)

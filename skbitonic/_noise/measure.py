@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skbitonic._engine.sampling import Sample
-from skbitonic._noise import axes, position, table
+from skbitonic._noise import position, spectrum_features
+from skbitonic._noise.analysis import Analysis
 from skbitonic._noise.correlation import Correlation, Spectra, profile_down
 from skbitonic._noise.crowds import noise_under_crowd
 from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.field import Field
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.mosaic import equalised, join_sites, without_padding
+from skbitonic._noise.networks import load_networks
 from skbitonic._noise.plausible import check_repeats
 from skbitonic._noise.spectrum import BLOCK_SIDE
-from skbitonic._noise.study import Study
 from skbitonic._noise.warning import warn_of_doubt
 
 # A warning is due from this mean error in the logarithm of the deviation, if the noise might then
@@ -26,7 +27,7 @@ _DOUBTFUL, _VISIBLE = 0.6, 0.03
 # From this error on, no intensity is given much more noise than the usual one.
 _UNSURE = 0.18
 
-# In a crowd, the table's reading gives way to one that is below this share of it.
+# In a crowd, the networks' reading gives way to one that is below this share of it.
 _CROWDED = 0.7
 
 # A mosaic's sites keep their own readings, which may differ, unless the joint one is below this.
@@ -75,7 +76,11 @@ class Noise:
 
 def measure(sample: Sample, mosaic: bool = False, workers: int = 1) -> Noise:
     """The noise of the image that `sample` was taken from, or of a `mosaic`'s four sites."""
-    noise = _of_mosaic(sample, workers) if mosaic else _of_study(Study.of(sample, workers=workers))
+    noise = (
+        _of_mosaic(sample, workers)
+        if mosaic
+        else _of_analysis(Analysis.of(sample, workers=workers))
+    )
     check_repeats(sample, np.array([channel.sigma for channel in noise.channels]))
     return noise
 
@@ -87,10 +92,10 @@ def _of_mosaic(sample: Sample, workers: int) -> Noise:
     joined = join_sites(values, tuple(2 * length for length in values.shape[1:]))[np.newaxis]
     window = tuple(2 * length for length in sample.window)
     whole = Sample(joined, None, window, None, joined.shape[1:])
-    study = Study.of(whole, mosaic=True, workers=workers)
-    if study.survey is None:
+    analysis = Analysis.of(whole, mosaic=True, workers=workers)
+    if analysis.statistics is None:
         return Noise(sites)
-    grey = _of_study(study, _MOSAIC_CAUTION).channels[0]
+    grey = _of_analysis(analysis, _MOSAIC_CAUTION).channels[0]
     own, shared = zip(
         *(
             (x.variance(level), grey.variance(level))
@@ -110,29 +115,29 @@ def _of_mosaic(sample: Sample, workers: int) -> Noise:
     )
 
 
-def _of_study(study: Study, caution: float = 0) -> Noise:
-    sample, networks = study.sample, table.load()
-    noises = study.by_intensity(networks)
-    if study.survey is None:
-        return Noise(_in_all_channels(study, noises))
-    variances, factors = study.by_position(networks, study.variances(noises))
-    view = study.axes(noises, variances)
-    question, references, squares = axes.ask(study.survey, view)
-    spectra = Spectra.of(*networks["spectrum"].answer(question), references)
+def _of_analysis(analysis: Analysis, caution: float = 0) -> Noise:
+    sample, networks = analysis.sample, load_networks()
+    noises = analysis.by_intensity(networks)
+    if analysis.statistics is None:
+        return Noise(_in_all_channels(analysis, noises))
+    variances, factors = analysis.by_position(networks, analysis.variances(noises))
+    view = analysis.axes(noises, variances)
+    inputs, references, squares = spectrum_features.network_input(analysis.statistics, view)
+    spectra = Spectra.of(*networks["spectrum"].predict(inputs), references)
 
     factor, sigmas = math.sqrt(spectra.variances.mean()), np.array([x.sigma for x in noises])
     factor *= math.exp(-caution * max(spectra.doubt - _SURE, 0))
-    under = noise_under_crowd(study)
+    under = noise_under_crowd(analysis)
     if under is not None and under.mean() < _CROWDED * factor * sigmas.mean():
         warn_of_doubt(under.mean(), factor * sigmas.mean())
-        return Noise(_in_all_channels(study, Noise.white(under).channels))
-    at_stake = spectra.plausible * np.mean(sigmas / study.blocks.units)
+        return Noise(_in_all_channels(analysis, Noise.white(under).channels))
+    at_stake = spectra.plausible * np.mean(sigmas / analysis.blocks.units)
     if spectra.doubt > _DOUBTFUL and at_stake > _VISIBLE:
         warn_of_doubt(factor * sigmas.mean(), spectra.plausible * sigmas.mean())
     if factor == 0:
-        return Noise(_in_all_channels(study, [ChannelNoise(0.0)] * len(noises)))
+        return Noise(_in_all_channels(analysis, [ChannelNoise(0.0)] * len(noises)))
 
-    correlation, across = None, _across_slices(study, noises)
+    correlation, across = None, _across_slices(analysis, noises)
     if spectra.coloured or across:
         observed = squares.mean(axis=1, dtype=np.float64)
         arrays = view.basis, spectra.to_filter_with(observed)
@@ -142,30 +147,32 @@ def _of_study(study: Study, caution: float = 0) -> Noise:
     if not (all(x.gain and not x.floor for x in noises) and abs(math.log(factor)) < 0.1):
         noises = [noise.times(factor) for noise in noises]
     # Where detail can pass for noise, it can also pass for a rise of the noise with intensity.
-    share, extents = beyond_doubt(spectra.doubt, _UNSURE), sample.extent[study.channels]
+    share, extents = beyond_doubt(spectra.doubt, _UNSURE), sample.extent[analysis.channels]
     noises = [noise.capped(share, extent) for noise, extent in zip(noises, extents, strict=True)]
     field = None
-    if factors is not None and study.cells is not None:
-        field = position.as_field(factors, study.cells, sample)
-    return Noise(_in_all_channels(study, noises), correlation, field)
+    if factors is not None and analysis.cells is not None:
+        field = position.as_field(factors, analysis.cells, sample)
+    return Noise(_in_all_channels(analysis, noises), correlation, field)
 
 
 def by_intensity(
     sample: Sample, mosaic: bool = False, workers: int = 1
 ) -> tuple[ChannelNoise, ...]:
     """The first step alone: enough to find where the noise is clipped."""
-    study = Study.of(sample, mosaic, workers)
-    return _in_all_channels(study, study.by_intensity(table.load()))
+    analysis = Analysis.of(sample, mosaic, workers)
+    return _in_all_channels(analysis, analysis.by_intensity(load_networks()))
 
 
-def _in_all_channels(study: Study, noises: Sequence[ChannelNoise]) -> tuple[ChannelNoise, ...]:
-    found = dict(zip(study.channels.tolist(), noises, strict=True))
-    return tuple(found.get(c, ChannelNoise(0.0)) for c in range(len(study.sample.channels)))
+def _in_all_channels(
+    analysis: Analysis, noises: Sequence[ChannelNoise]
+) -> tuple[ChannelNoise, ...]:
+    found = dict(zip(analysis.channels.tolist(), noises, strict=True))
+    return tuple(found.get(c, ChannelNoise(0.0)) for c in range(len(analysis.sample.channels)))
 
 
-def _across_slices(study: Study, noises: list[ChannelNoise]) -> tuple[float, ...]:
+def _across_slices(analysis: Analysis, noises: list[ChannelNoise]) -> tuple[float, ...]:
     """The spectrum across the slices of a volume, from sections through every fourth row."""
-    sample = study.sample
+    sample = analysis.sample
     if len(sample.window) != 3 or min(sample.window) < BLOCK_SIDE:
         return ()
     channels, valid = (
@@ -174,10 +181,14 @@ def _across_slices(study: Study, noises: list[ChannelNoise]) -> tuple[float, ...
     assert channels is not None
     window = (1, sample.window[0], sample.window[2])
     sections = Sample(channels, valid, window, None, sample.image_shape)
-    side = Study.of(sections, workers=study.workers)
-    if side.survey is None or not np.array_equal(side.channels, study.channels):
+    side = Analysis.of(sections, workers=analysis.workers)
+    if side.statistics is None or not np.array_equal(side.channels, analysis.channels):
         return ()
     view = side.axes(noises, side.variances(noises))
     if sample.window[0] < sample.channels.shape[1]:  # the windows do not join up in depth
         view = replace(view, squares=view.squares[:0], windows=view.windows[:0])
-    return profile_down(*table.load()["spectrum"].answer(axes.ask(side.survey, view)[0]))
+    return profile_down(
+        *load_networks()["spectrum"].predict(
+            spectrum_features.network_input(side.statistics, view)[0]
+        )
+    )

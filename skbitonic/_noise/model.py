@@ -14,6 +14,7 @@ from skbitonic._engine.exclusions import Exclusions, find_copies, find_padding
 from skbitonic._engine.sampling import Sample, take_sample
 from skbitonic._engine.scaling import CurvedScaling, Scaling
 from skbitonic._noise import kernels
+from skbitonic._noise.analysis import NORMAL_PHOTONS
 from skbitonic._noise.blocks import frequencies
 from skbitonic._noise.colours import principal_axes
 from skbitonic._noise.correlation import Correlation
@@ -26,7 +27,6 @@ from skbitonic._noise.measure import Noise, by_intensity, measure
 from skbitonic._noise.plausible import check_repeats, check_scale
 from skbitonic._noise.sigma import NoiseSpec
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
-from skbitonic._noise.study import NORMAL_PHOTONS
 
 # A pixel this many deviations outside the image's range is a candidate for a spike.
 _SPIKE_DEVIATIONS = 50

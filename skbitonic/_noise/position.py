@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from skbitonic._core.types import Array, Doubles, Flags, Indices, Shape
+from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._engine.sampling import Sample
 from skbitonic._noise.blocks import TOTAL, first_block
 from skbitonic._noise.features import (
     CELL,
-    SUMMARY_HINTS,
-    Survey,
+    DIRECT_ESTIMATES,
+    BlockStatistics,
     beyond_doubt,
     cells_of,
     evenly,
@@ -21,8 +21,8 @@ from skbitonic._noise.features import (
     summarise,
 )
 from skbitonic._noise.field import Field
+from skbitonic._noise.networks import Network, NetworkInput
 from skbitonic._noise.spectrum import BLOCK_SIDE
-from skbitonic._noise.table import Network, Question
 
 # A change of the deviation by less than this share, as a root mean square, is not worth following.
 _NEGLIGIBLE = 0.07
@@ -30,7 +30,7 @@ _NEGLIGIBLE = 0.07
 # Nor is one within this many of the cells' errors.
 _DOUBT = 1.5
 
-# In cells, and in slices. The table has already weighed each cell against those around it.
+# In cells, and in slices. The network has already weighed each cell against those around it.
 _SMOOTHING, _SLICE_SMOOTHING = 0.6, 1.0
 
 _FEWEST_CELLS, _IMAGE_SAMPLE = 4, 512
@@ -57,46 +57,54 @@ class Cells:
         return bool(np.count_nonzero(self.counts) < _FEWEST_CELLS)
 
 
-def ask(survey: Survey, cells: Cells, variances: Doubles, used: Flags) -> Question:
+def network_input(
+    statistics: BlockStatistics, cells: Cells, variances: Doubles, used: Flags
+) -> NetworkInput:
     """A row for each cell. `variances` (channel, block) are those expected from the intensity."""
-    weights = (survey.references[:, np.newaxis] / variances).astype(np.float32)
-    energies = np.einsum("cfb,cb->fb", np.minimum(survey.energies, 1e20), weights / len(weights))
-    traits = survey.traits.mean(axis=0)
+    weights = (statistics.references[:, np.newaxis] / variances).astype(np.float32)
+    energies = np.einsum(
+        "cfb,cb->fb", np.minimum(statistics.energies, 1e20), weights / len(weights)
+    )
+    traits = statistics.traits.mean(axis=0)
     some = evenly(np.flatnonzero(used), _IMAGE_SAMPLE)
     expected = median(energies[TOTAL, some]) + 1e-20
     energies /= expected
-    own = summarise(energies, traits, cells.members, survey.workers)
+    own = summarise(energies, traits, cells.members, statistics.workers)
     whole = summarise(energies, traits, some[np.newaxis], 1)[0]
     own -= whole
+    filled, direct = (cells.counts > 0).astype(np.float32), own[:, :DIRECT_ESTIMATES]
+    near, usual = _around(cells, own[:, :24], 3), filled @ direct / filled.sum()
+    facts = statistics.facts.mean(axis=0)
+    overall = np.concatenate([whole, _scatter(direct[cells.counts > 0]), facts, [np.log(expected)]])
+    groups = {
+        "the cell's statistics against the image's": [own],
+        "its neighbours' means": [near, _around(cells, direct, 5)],
+        "its number of blocks": [cells.counts],
+        "the whole image": [overall[np.newaxis].repeat(len(own), 0)],
+    }
+    shortcuts = np.hstack([direct - usual, near[:, :DIRECT_ESTIMATES] - usual], dtype=np.float32)
+    return NetworkInput.of(groups, shortcuts[:, np.newaxis])
+
+
+def _around(cells: Cells, features: Floats, side: int) -> Array:
+    """The means over a square of the cells that have blocks."""
     filled = (cells.counts > 0).astype(np.float32)
+    both = np.vstack([filled, features.T * filled]).reshape(-1, *cells.shape)
+    sums = scipy.ndimage.uniform_filter(both, side, mode="constant", axes=(-2, -1))
+    return (sums[1:] / np.maximum(sums[0], 1e-3)).reshape(-1, len(filled)).T
 
-    def around(planes: Array, side: int) -> Array:
-        both = np.vstack([filled, planes.T * filled]).reshape(-1, *cells.shape)
-        sums = scipy.ndimage.uniform_filter(both, side, mode="constant", axes=(-2, -1))
-        return (sums[1:] / np.maximum(sums[0], 1e-3)).reshape(-1, len(filled)).T
 
-    direct = own[:, :SUMMARY_HINTS]
-    usual = filled @ direct / filled.sum()
-    near, far = around(own[:, :24], 3), around(direct, 5)
-    ordered = np.sort(direct[cells.counts > 0], axis=0)
+def _scatter(levels: Floats) -> Array:
+    """The lowest decile, the median and the highest decile over the cells."""
+    ordered = np.sort(levels, axis=0)
     parts, ranks = np.modf(np.array([0.1, 0.5, 0.9]) * (len(ordered) - 1))
     low, high = ordered[ranks.astype(np.intp)], ordered[ranks.astype(np.intp) + 1]
-    scatter = (low + parts[:, np.newaxis] * (high - low)).ravel()
-    overall = np.concatenate([whole, scatter, survey.facts.mean(axis=0), [np.log(expected)]])
-    each: list[Array] = [
-        own,
-        near,
-        far,
-        cells.counts[:, np.newaxis],
-        overall[np.newaxis].repeat(len(own), 0),
-    ]
-    hints = np.hstack([direct - usual, near[:, :SUMMARY_HINTS] - usual], dtype=np.float32)
-    return Question(np.hstack(each, dtype=np.float32), hints[:, np.newaxis])
+    return (low + parts[:, np.newaxis] * (high - low)).ravel()
 
 
-def read(network: Network, question: Question, cells: Cells, workers: int) -> Doubles | None:
+def read(network: Network, inputs: NetworkInput, cells: Cells, workers: int) -> Doubles | None:
     """The factor on the deviation in each cell; None where that is 1 in all of them."""
-    levels, errors = (x[:, 0] for x in network.answer(question, workers))
+    levels, errors = (x[:, 0] for x in network.predict(inputs, workers))
     weights = np.where(cells.counts > 0, cells.counts / (errors + _NEGLIGIBLE), 0)
     widths = (0,) + (_SLICE_SMOOTHING,) * (len(cells.shape) - 2) + (_SMOOTHING,) * 2
     # Too low a deviation costs more than too high a one, so it is the variances that are averaged.

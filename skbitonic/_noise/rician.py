@@ -89,7 +89,9 @@ def _solve(means: Doubles, coarse: Doubles, fine: Doubles, white: bool) -> float
         # Plain blocks, each by how far its variance follows the deviation. Its neighbours tell
         # that, since its own mean and variance vary together.
         limit = (FLAT if white else _FLAT_IN_ALL) * near * deviation**2
-        says = below(coarse, limit) * (np.maximum(near - variance_at(np.array(_FLOOR)), 0) + 1e-3)
-        deviation = math.sqrt((says @ fine + TINY) / (says @ own + TINY))
+        weights = below(coarse, limit) * (
+            np.maximum(near - variance_at(np.array(_FLOOR)), 0) + 1e-3
+        )
+        deviation = math.sqrt((weights @ fine + TINY) / (weights @ own + TINY))
         deviation = min(deviation, air) if air > 0 else deviation
     return deviation

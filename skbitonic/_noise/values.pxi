@@ -30,7 +30,7 @@ def scatter_of_slopes(
     const double[:, :, ::1] boxes,  # IN (channel, box, pixel)
     positions_t channels,  # IN
     const double[::1] units,  # IN (one of `channels`)
-    double knee,  # the squared length of a box's slopes at which its say levels off
+    double knee,  # the squared length of a box's slopes at which its weight levels off
 ):
     """The sum over boxes of the outer product of their slopes, if finite. O(1) a pixel."""
     cdef Py_ssize_t box, i, k, count = channels.shape[0], size = boxes.shape[2]

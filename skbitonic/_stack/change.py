@@ -150,10 +150,13 @@ def _freedom(width: float, window: float, spacing: tuple[float, ...], shape: Sha
     """How many independent squares a mean over the `window` holds, after a blur of that `width`."""
     total = 1.0
     for axis, length in enumerate(shape):
-        taps, says = (_gaussian(x or 0.1, spacing).taps(axis) for x in (width, window))
+        taps, weights = (_gaussian(x or 0.1, spacing).taps(axis) for x in (width, window))
         alike = np.correlate(taps, taps, "full") / (taps @ taps)
         total *= min(
-            1 / float(says @ np.convolve(says, alike**2, "full")[len(taps) - 1 :][: len(says)]),
+            1
+            / float(
+                weights @ np.convolve(weights, alike**2, "full")[len(taps) - 1 :][: len(weights)]
+            ),
             length,
         )
     return total

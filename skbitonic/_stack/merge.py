@@ -72,8 +72,8 @@ class Mean:
         scaled = self._change / (self._level * np.sqrt(self._weight**2 + self._variance + 1e-6))
         weight = self._weigh(scaled[:, np.newaxis], excess=self._excess)[0][:, 0]
         total = 1 + weight * self._weight
-        shares, says = np.transpose(self._shared)
-        shared = float(shares @ says / (says.sum() or 1))
+        shares, matches = np.transpose(self._shared)
+        shared = float(shares @ matches / (matches.sum() or 1))
         noise = np.sqrt(shared + (1 - shared) * (1 + weight**2 * self._variance) / total**2)
         values = self._own.values + self._change * (weight / total)
         return Frame(values, noise if self._own.noise is None else noise * self._own.noise)

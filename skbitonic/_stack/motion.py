@@ -38,7 +38,7 @@ def spectrum_of(values: Floats) -> Array:
     grey = np.where(known, grey - (grey[known].mean() if known.any() else 0), 0)
     taper, gains = _weights(sides)
     spectrum = scipy.fft.rfftn(grey * taper, _fast(sides), norm="ortho")
-    # Frequencies well above the noise get an equal say, which makes the peak sharp.
+    # Frequencies well above the noise get equal weight, which makes the peak sharp.
     return spectrum * (gains / np.sqrt(spectrum.real**2 + spectrum.imag**2 + 9))
 
 

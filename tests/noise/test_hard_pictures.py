@@ -1,6 +1,6 @@
 """With no sigma, pictures that mislead an estimate come out nearly as with the true noise given.
 
-They are drawn here in other ways, and in other fonts, than the table's simulations.
+They are drawn here in other ways, and in other fonts, than the networks' simulations.
 """
 
 import matplotlib

@@ -63,10 +63,12 @@ def test_quantiles_and_white_variances(instruction_set, rng, size, tied):
     for share in 0, 0.25, 0.5, 0.999:
         expected = [[reference.used_quantile(*row, share)] for row in zip(fine, used, strict=True)]
         assert_array_equal(kernels.row_quantiles(fine, used, share), expected)
-    for row, (variance, says) in enumerate(zip(*white_variance(coarse, fine, used), strict=True)):
+    for row, (variance, weights) in enumerate(
+        zip(*white_variance(coarse, fine, used), strict=True)
+    ):
         expected = reference.white_variance(coarse[row], fine[row], used[row])
         assert_allclose(variance, expected[0])
-        assert_allclose(says, expected[1])
+        assert_allclose(weights, expected[1])
 
 
 @pytest.mark.parametrize("odd", [np.nan, np.inf])

@@ -20,14 +20,14 @@ def block_measures(image, height, width):
 
 
 def white_variance(coarse, fine, used):
-    """Of one row of blocks, and the say of each block in it."""
+    """Of one row of blocks, and the weight of each block in it."""
     coarse, fine = coarse.astype(float), fine.astype(float)
     variance = used_quantile(fine, used, 0.25)
     for _ in range(4):
         limit = max(1.1 * variance, used_quantile(coarse, used, 0.01)) + 1e-30
-        says = used / (1 + np.minimum(coarse / limit, 1e4) ** 8)
-        variance = np.average(fine, weights=says) if used.any() else 0
-    return variance, says
+        weights = used / (1 + np.minimum(coarse / limit, 1e4) ** 8)
+        variance = np.average(fine, weights=weights) if used.any() else 0
+    return variance, weights
 
 
 def used_quantile(values, used, share):

@@ -1,1 +1,1 @@
-"""Simulated pictures with known noise, and the script that fits the table on them."""
+"""Simulated pictures with known noise, and the script that fits the networks on them."""

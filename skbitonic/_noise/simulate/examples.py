@@ -1,4 +1,4 @@
-"""Questions for the table with their true answers, from simulated exposures."""
+"""Training data for the networks, from simulated exposures."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,14 +8,14 @@ import numpy as np
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles, Floats
 from skbitonic._engine.sampling import take_sample
-from skbitonic._noise import axes, bins, position
+from skbitonic._noise import axes, bins, position, spectrum_features
+from skbitonic._noise.analysis import Analysis
 from skbitonic._noise.blocks import SHAPE, TOTAL, Blocks, cut_blocks, frequencies
 from skbitonic._noise.features import UNSEEN
 from skbitonic._noise.flat import white_variance
 from skbitonic._noise.intensity import ChannelNoise, Readings
+from skbitonic._noise.networks import NetworkInput, Networks
 from skbitonic._noise.simulate.instruments import Exposure, expose
-from skbitonic._noise.study import Study
-from skbitonic._noise.table import Question, Table
 
 _CELLS_PER_IMAGE = 12
 
@@ -25,8 +25,8 @@ class Example:
     """Rows for one network."""
 
     network: str
-    question: Question
-    answers: Floats  # (row, answer)
+    inputs: NetworkInput
+    targets: Floats  # (row, output)
 
 
 class Trial:
@@ -34,70 +34,74 @@ class Trial:
 
     def __init__(self, exposure: Exposure) -> None:
         self.exposure = exposure
-        self.study = Study.of(take_sample(Image(exposure.noisy, 0)), exposure.mosaic)
+        self.analysis = Analysis.of(take_sample(Image(exposure.noisy, 0)), exposure.mosaic)
 
     def blocks_of(self, image: Array) -> Blocks:
-        """The study's blocks, in its units, of another image."""
+        """The analysis's blocks, in its units, of another image."""
         sample = take_sample(Image(image, 0))
-        blocks = cut_blocks(sample).of_channels(self.study.channels)
-        ratios = (blocks.units / self.study.blocks.units).astype(np.float32)
+        blocks = cut_blocks(sample).of_channels(self.analysis.channels)
+        ratios = (blocks.units / self.analysis.blocks.units).astype(np.float32)
         ratios = ratios[:, np.newaxis, np.newaxis]
         coefficients, energies = blocks.coefficients * ratios, blocks.energies * ratios**2
-        units = self.study.blocks.units
+        units = self.analysis.blocks.units
         return replace(blocks, coefficients=coefficients, energies=energies, units=units)
 
     def by_intensity(self, errors: Blocks) -> tuple[list[Example], list[ChannelNoise]]:
-        """The examples, and the curves that their true answers give."""
-        exposure, study, examples, noises = self.exposure, self.study, [], []
-        assert study.survey is not None
-        finest = white_variance(study.blocks.coarse, study.blocks.fine, study.blocks.noisy)[0]
-        for channel in range(len(study.channels)):
-            places, piles = (x[channel] for x in study.places)
-            groups = bins.Bins.of(places, study.blocks.noisy[channel])
-            question, weights = bins.ask(study.survey, channel, groups, piles)
-            reference, scale = study.survey.references[channel], study.frame(channel)[0]
+        """The examples, and the curves that their targets give."""
+        exposure, analysis, examples, noises = self.exposure, self.analysis, [], []
+        assert analysis.statistics is not None
+        finest = white_variance(
+            analysis.blocks.coarse, analysis.blocks.fine, analysis.blocks.noisy
+        )[0]
+        for channel in range(len(analysis.channels)):
+            places, piles = (x[channel] for x in analysis.places)
+            groups = bins.Bins.of(places, analysis.blocks.noisy[channel])
+            inputs, weights = bins.network_input(analysis.statistics, channel, groups, piles)
+            reference, scale = analysis.statistics.references[channel], analysis.frame(channel)[0]
             variances = np.median(_mean_squares(errors)[channel, groups.members], axis=1)
             levels = np.log((variances + UNSEEN**2 * finest[channel]) / reference) / 2
-            answers = np.zeros((len(levels), bins.CLIPPED.stop), np.float32)
-            answers[:, bins.ABSOLUTE] = weights @ levels
-            answers[:, bins.RELATIVE] = levels - weights @ levels
+            targets = np.zeros((len(levels), bins.CLIPPED.stop), np.float32)
+            targets[:, bins.ABSOLUTE] = weights @ levels
+            targets[:, bins.RELATIVE] = levels - weights @ levels
             levels += np.log(reference) / 2
             if exposure.biased:
-                biases = _biases(study.blocks.means[channel], errors.means[channel]) / scale
-                answers[:, bins.BIAS] = groups.sums(biases) / groups.counts / np.exp(levels)
+                biases = _biases(analysis.blocks.means[channel], errors.means[channel]) / scale
+                targets[:, bins.BIAS] = groups.sums(biases) / groups.counts / np.exp(levels)
             clipped = (
                 np.isfinite(piles)
-                & np.isclose(study.values.piles[channel], exposure.limits)[:: study.survey.sign]
+                & np.isclose(analysis.values.piles[channel], exposure.limits)[
+                    :: analysis.statistics.sign
+                ]
             )
-            answers[:, bins.CLIPPED] = clipped
-            examples.append(Example("intensity", question, answers))
+            targets[:, bins.CLIPPED] = clipped
+            examples.append(Example("intensity", inputs, targets))
             doubts = 0.03 + 0.1 / np.sqrt(groups.counts)
             readings = Readings(groups.medians, groups.shares, levels, doubts, 0 * levels)
-            noises.append(study.curve(channel, readings, clipped))
+            noises.append(analysis.curve(channel, readings, clipped))
         return examples, noises
 
     def by_position(
         self, errors: Blocks, noises: list[ChannelNoise], rng: np.random.Generator
     ) -> list[Example]:
         """Some of the cells."""
-        study, cells = self.study, self.study.cells
-        if cells is None or study.survey is None:
+        analysis, cells = self.analysis, self.analysis.cells
+        if cells is None or analysis.statistics is None:
             return []
-        variances = study.variances(noises)
-        question = position.ask(study.survey, cells, variances, study.used)
+        variances = analysis.variances(noises)
+        inputs = position.network_input(analysis.statistics, cells, variances, analysis.used)
         ratios = (_mean_squares(errors) / variances).mean(axis=0)[cells.members].mean(axis=1)
         levels = np.log(ratios + UNSEEN**2) / 2
         levels -= np.average(levels, weights=cells.counts)
         rows = rng.permutation(np.flatnonzero(cells.counts))[:_CELLS_PER_IMAGE]
-        question = Question(question.features[rows], question.hints[rows])
-        return [Example("position", question, levels[rows, np.newaxis].astype(np.float32))]
+        inputs = NetworkInput(inputs.features[rows], inputs.shortcuts[rows])
+        return [Example("position", inputs, levels[rows, np.newaxis].astype(np.float32))]
 
-    def by_frequency(self, errors: Blocks, table: Table) -> Example:
-        """The colour axes, after the other two networks of `table` have evened out the noise."""
-        study, noises = self.study, self.study.by_intensity(table)
-        assert study.survey is not None
-        view = study.axes(noises, study.by_position(table, study.variances(noises))[0])
-        question, references, _ = axes.ask(study.survey, view)
+    def by_frequency(self, errors: Blocks, networks: Networks) -> Example:
+        """The colour axes, after the other two `networks` have evened out the noise."""
+        analysis, noises = self.analysis, self.analysis.by_intensity(networks)
+        assert analysis.statistics is not None
+        view = analysis.axes(noises, analysis.by_position(networks, analysis.variances(noises))[0])
+        inputs, references, _ = spectrum_features.network_input(analysis.statistics, view)
         squares = view.energies(errors)[0] / references[..., None]
         spectrum, steps = squares.mean(axis=1), np.square(view.steps(errors), dtype=np.float64)
         pairs = spectrum @ axes.pair_means()
@@ -111,8 +115,8 @@ class Trial:
             np.mean(ratios[..., band == i] ** 2, axis=(1, 2)) / 3 for i in range(axes.TAILS)
         ]
         tails = np.where(pairs.min(axis=1) > UNSEEN**2, np.maximum(kurtoses, 1), 1)
-        answers = np.log(np.hstack([pairs + UNSEEN**2, tails.T])) / 2
-        return Example("spectrum", question, answers.astype(np.float32))
+        targets = np.log(np.hstack([pairs + UNSEEN**2, tails.T])) / 2
+        return Example("spectrum", inputs, targets.astype(np.float32))
 
 
 def _mean_squares(blocks: Blocks) -> Doubles:
@@ -125,20 +129,20 @@ def _biases(means: Doubles, errors: Doubles) -> Doubles:
     return -(np.bincount(groups, errors) / np.maximum(np.bincount(groups), 1))[groups]
 
 
-def examples(seeds: Iterable[tuple[int, ...]], table: Table | None) -> dict[str, Example]:
-    """An exposure for each seed: about intensity and position or, with a `table`, the spectrum."""
+def examples(seeds: Iterable[tuple[int, ...]], networks: Networks | None) -> dict[str, Example]:
+    """One exposure a seed: for intensity and position or, given those `networks`, the spectrum."""
     found = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
         trial = Trial(expose(rng))
-        if trial.study.survey is None:
+        if trial.analysis.statistics is None:
             continue
         errors = trial.blocks_of(trial.exposure.noisy - trial.exposure.truth)
-        if table is None:
+        if networks is None:
             rows, noises = trial.by_intensity(errors)
             found += rows + trial.by_position(errors, noises, rng)
         else:
-            found.append(trial.by_frequency(errors, table))
+            found.append(trial.by_frequency(errors, networks))
     return joined(found)
 
 
@@ -147,8 +151,8 @@ def joined(parts: Iterable[Example]) -> dict[str, Example]:
     listed, found = list(parts), {}
     for name in sorted({part.network for part in listed}):
         rows = [
-            (x.question.features, x.question.hints, x.answers) for x in listed if x.network == name
+            (x.inputs.features, x.inputs.shortcuts, x.targets) for x in listed if x.network == name
         ]
-        features, hints, answers = map(np.concatenate, zip(*rows, strict=True))
-        found[name] = Example(name, Question(features, hints), answers)
+        features, shortcuts, targets = map(np.concatenate, zip(*rows, strict=True))
+        found[name] = Example(name, NetworkInput(features, shortcuts), targets)
     return found

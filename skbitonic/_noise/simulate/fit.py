@@ -1,7 +1,7 @@
 """Fit a network by Adam, on the likelihood of Laplace's distribution.
 
-Its answer is then a median. Where plain noise is the likelier case, that is plain noise exactly,
-not a blend with the other cases.
+Its prediction is then a median. Where plain noise is the likelier case, that is plain noise
+exactly, not a blend with the other cases.
 """
 
 import itertools
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbitonic._core.types import Floats
+from skbitonic._noise.networks import Network, NetworkInput, decode
 from skbitonic._noise.simulate.examples import Example
-from skbitonic._noise.table import Network, Question, decode
 
 _BATCH, _RATE, _DECAY = 256, 3e-3, 0.1
 
@@ -20,7 +20,7 @@ _BATCH, _RATE, _DECAY = 256, 3e-3, 0.1
 # of the first layer that is dropped.
 _JITTER, _DROPPED = 0.07, 0.12
 
-# No answer is believed to better than this, so that easy rows do not take the whole network.
+# No prediction is believed to better than this, so that easy rows do not take the whole network.
 _LEAST_ERROR = 0.015
 
 
@@ -30,26 +30,26 @@ class Recipe:
 
     widths: tuple[int, ...]  # of its hidden layers
     steps: int
-    says: tuple[float, ...] = (1,)  # the weight of each answer in the loss
-    chances: int = 0  # so many last answers are 0 or 1; least squares give their chance of being 1
+    loss_weights: tuple[float, ...] = (1,)  # the weight of each output in the loss
+    chances: int = 0  # so many last targets are 0 or 1; least squares give their chance of being 1
 
 
 def gradients(
-    network: Network, question: Question, answers: Floats, kept: Floats, recipe: Recipe
+    network: Network, batch: NetworkInput, targets: Floats, kept: Floats, recipe: Recipe
 ) -> list[Floats]:
     """The slope of the loss for each layer, with the first one's output multiplied by `kept`."""
-    *inputs, outputs = network.activations(question.features, kept)
-    hints = question.hints
-    found, logs = decode(outputs, hints)
-    errors, misses = np.exp(logs), found - answers
+    *inputs, outputs = network.activations(batch.features, kept)
+    shortcuts = batch.shortcuts
+    found, logs = decode(outputs, shortcuts)
+    errors, misses = np.exp(logs), found - targets
     sizes = np.hypot(misses, np.float32(_LEAST_ERROR))
     chances = slice(misses.shape[1] - recipe.chances, None)
     errors[:, chances] = sizes[:, chances] = 0.2
     # Plain likelihood gives up on hard rows. Weighting by the root of the error keeps them in.
-    weights = np.array(recipe.says, np.float32) * np.sqrt(errors) / np.float32(misses.size)
+    weights = np.array(recipe.loss_weights, np.float32) * np.sqrt(errors) / np.float32(misses.size)
     pull = (weights * misses / (sizes * errors))[..., np.newaxis]
     doubt = (weights * (1 - sizes / errors))[..., np.newaxis]
-    slope = np.concatenate([pull, doubt, pull * hints], axis=-1).reshape(outputs.shape)
+    slope = np.concatenate([pull, doubt, pull * shortcuts], axis=-1).reshape(outputs.shape)
     slopes = []
     for layer, seen in zip(network.layers[::-1], inputs[::-1], strict=True):
         slopes.append(np.vstack([seen.T @ slope, slope.sum(axis=0)]))
@@ -61,11 +61,11 @@ def gradients(
 
 
 def fit(example: Example, recipe: Recipe, seed: int) -> Network:
-    """The network that answers most like the `example`."""
+    """The network that predicts the `example` best."""
     widths, steps = recipe.widths, recipe.steps
     rng = np.random.default_rng(seed)
-    features, hints = example.question.features, example.question.hints
-    sizes = [features.shape[1], *widths, hints.shape[1] * (hints.shape[2] + 2)]
+    features, shortcuts = example.inputs.features, example.inputs.shortcuts
+    sizes = [features.shape[1], *widths, shortcuts.shape[1] * (shortcuts.shape[2] + 2)]
     layers = [
         rng.normal(0, math.sqrt(1 / inputs), (inputs + 1, outputs)).astype(np.float32)
         for inputs, outputs in itertools.pairwise(sizes)
@@ -79,8 +79,8 @@ def fit(example: Example, recipe: Recipe, seed: int) -> Network:
     for step in range(1, steps + 1):
         rows, first = rng.integers(len(features), size=_BATCH), rng.integers(31 * _BATCH)
         draws = slice(first, first + _BATCH)
-        question = Question(features[rows] + jitter[draws], hints[rows])
-        slopes = gradients(network, question, example.answers[rows], kept[draws], recipe)
+        batch = NetworkInput(features[rows] + jitter[draws], shortcuts[rows])
+        slopes = gradients(network, batch, example.targets[rows], kept[draws], recipe)
         size = math.sqrt(sum(float(np.vdot(slope, slope)) for slope in slopes))
         rate = _RATE * min(step / 500, 1) * (1 - step / steps)
         for layer, slope, (mean, square) in zip(layers, slopes, moments, strict=True):

@@ -11,9 +11,9 @@ from PIL import Image
 from scipy import fft, ndimage
 
 from skbitonic._core.types import Array, Shape
+from skbitonic._noise.analysis import NORMAL_PHOTONS
 from skbitonic._noise.mosaic import equalised, join_sites, split_sites
 from skbitonic._noise.simulate.scenes import blur, normal, region, scene, spread, swell
-from skbitonic._noise.study import NORMAL_PHOTONS
 
 _TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
 

@@ -1,7 +1,7 @@
 """Pictures without noise, from 0 to 1: what must not be taken for noise.
 
 They are drawn here or cut from the images bundled with scikit-image. Its `gravel` is left out, so
-that the tests have a photographed texture that the table has never met.
+that the tests have a photographed texture that the networks have never met.
 """
 
 import functools

@@ -12,16 +12,16 @@ from skbitonic._noise import direct, position
 from skbitonic._noise.axes import Axes
 from skbitonic._noise.blocks import SHAPE, Blocks, cut_blocks
 from skbitonic._noise.colours import principal_axes
-from skbitonic._noise.features import Survey
+from skbitonic._noise.features import BlockStatistics
 from skbitonic._noise.flat import white_variance
 from skbitonic._noise.intensity import ChannelNoise, Readings, counted, fit_curve
 from skbitonic._noise.limits import Values
-from skbitonic._noise.table import Table
+from skbitonic._noise.networks import Networks
 
 # Deviations below this share of the range are the rounding of float32, not noise.
 _ROUNDING = 1e-7
 
-# Fewer blocks than this have no statistics for the table to read.
+# Fewer blocks than this have no statistics for the networks to read.
 _FEWEST_BLOCKS = 8
 
 # With fewer photons than this at a limit, the noise there is too far from normal for its clipping
@@ -38,32 +38,34 @@ _FREE = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
-class Study:
+class Analysis:
     """A sample, prepared. Its arrays hold only those `channels` that may have noise."""
 
     sample: Sample
     channels: Indices
     blocks: Blocks
     values: Values
-    survey: Survey | None  # None if the table cannot read the blocks
+    statistics: BlockStatistics | None  # None if the networks cannot read the blocks
     used: Flags  # the blocks in which the channels can be compared
     workers: int
 
     @classmethod
-    def of(cls, sample: Sample, mosaic: bool = False, workers: int = 1) -> "Study":
+    def of(cls, sample: Sample, mosaic: bool = False, workers: int = 1) -> "Analysis":
         """Prepare a sample, of a `mosaic`'s four sites or of an ordinary image."""
         blocks = cut_blocks(sample, workers)
         variances = white_variance(blocks.coarse, blocks.fine, blocks.noisy)[0][:, 0]
         channels = (variances >= _ROUNDING**2).nonzero()[0]
         blocks, values = blocks.of_channels(channels), Values.of(sample, channels)
-        survey, used = None, np.asarray(blocks.noisy.any(axis=0) & blocks.whole.all(axis=0))
+        statistics, used = None, np.asarray(blocks.noisy.any(axis=0) & blocks.whole.all(axis=0))
         if blocks.shape == SHAPE and np.count_nonzero(used) >= _FEWEST_BLOCKS:
-            survey = Survey.of(blocks, values, sample.extent[channels], mosaic, workers)
-        return cls(sample, channels, blocks, values, survey, used, workers)
+            statistics = BlockStatistics.of(
+                blocks, values, sample.extent[channels], mosaic, workers
+            )
+        return cls(sample, channels, blocks, values, statistics, used, workers)
 
     def frame(self, channel: int) -> tuple[float, float]:
         """(scale, offset) from places, of which the image spans 0 to 1, to the image's values."""
-        sign = 1 if self.survey is None else self.survey.sign
+        sign = 1 if self.statistics is None else self.statistics.sign
         extent = self.sample.extent[self.channels[channel]]
         return sign * float(self.blocks.units[channel]), float(extent[::sign][0])
 
@@ -94,12 +96,12 @@ class Study:
         ends = float(bounds[0]), float(bounds[1])
         return replace(noise.converted(scale, offset), limits=(low, high), bounds=ends)
 
-    def by_intensity(self, table: Table) -> list[ChannelNoise]:
+    def by_intensity(self, networks: Networks) -> list[ChannelNoise]:
         """The noise of each channel, as far as that alone shows it."""
         channels, (places, piles) = range(len(self.channels)), self.places
         bins = list(map(binned.Bins.of, places, self.blocks.noisy))
-        if self.survey is not None:
-            found = binned.read(table["intensity"], self.survey, bins, piles)
+        if self.statistics is not None:
+            found = binned.read(networks["intensity"], self.statistics, bins, piles)
         else:
             found = [
                 direct.read(self.blocks, self.values, c, bins[c], places[c], piles[c])
@@ -125,13 +127,13 @@ class Study:
         cells = position.Cells.of(self.blocks.grid, self.used)
         return None if cells.too_few else cells
 
-    def by_position(self, table: Table, variances: Doubles) -> tuple[Doubles, Doubles | None]:
+    def by_position(self, networks: Networks, variances: Doubles) -> tuple[Doubles, Doubles | None]:
         """The `variances` corrected for position, and the factor of each cell if they differ."""
-        assert self.survey is not None
+        assert self.statistics is not None
         if (cells := self.cells) is None:
             return variances, None
-        question = position.ask(self.survey, cells, variances, self.used)
-        factors = position.read(table["position"], question, cells, self.workers)
+        inputs = position.network_input(self.statistics, cells, variances, self.used)
+        factors = position.read(networks["position"], inputs, cells, self.workers)
         return variances if factors is None else variances * factors[cells.labels] ** 2, factors
 
     def axes(self, noises: list[ChannelNoise], variances: Doubles) -> Axes:

@@ -1,4 +1,4 @@
-"""The shipped table on simulations that it was not fitted on, and the fit itself."""
+"""The shipped networks on simulations that they were not fitted on, and the fit itself."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from skbitonic._noise import bins, table
+from skbitonic._noise import bins, networks
 from skbitonic._noise.axes import PAIRS
 from skbitonic._noise.simulate import fit
 from skbitonic._noise.simulate.examples import Example, examples
@@ -16,15 +16,15 @@ FRESH = 2**31  # no fit has this seed
 
 @pytest.fixture(scope="module")
 def results():
-    """For each network: the true answers, its own, and the errors that it expects of them."""
-    seeds, shipped = [(FRESH, index) for index in range(150)], table.load()
+    """For each network: the targets, its predictions, and the errors that it expects of them."""
+    seeds, shipped = [(FRESH, index) for index in range(150)], networks.load_networks()
     found = examples(seeds, None) | examples(seeds, shipped)
-    return {name: (x.answers, *shipped[name].answer(x.question)) for name, x in found.items()}
+    return {name: (x.targets, *shipped[name].predict(x.inputs)) for name, x in found.items()}
 
 
-def test_the_table_is_small_and_holds_only_numbers():
-    assert table.PATH.stat().st_size < 200_000
-    with np.load(table.PATH, allow_pickle=False) as file:
+def test_the_networks_are_small_and_hold_only_numbers():
+    assert networks.PATH.stat().st_size < 200_000
+    with np.load(networks.PATH, allow_pickle=False) as file:
         assert {file[name].dtype.kind for name in file.files} == {"f"}
 
 
@@ -33,12 +33,12 @@ def test_the_spectrum_of_fresh_simulations(results):
     errors = np.abs(found - true).mean(axis=1)
     assert np.median(errors) < 0.05
     assert np.mean(errors > 0.7) < 0.07
-    assert errors.mean() < np.abs(true).mean() / 4  # an answer of 0 is the plain white estimate
+    assert errors.mean() < np.abs(true).mean() / 4  # a prediction of 0 is the plain white estimate
 
 
-@pytest.mark.parametrize(("name", "answer"), [("intensity", bins.RELATIVE), ("position", 0)])
-def test_the_levels_of_fresh_simulations(results, name, answer):
-    true, found, _ = (x[:, answer] for x in results[name])
+@pytest.mark.parametrize(("name", "output"), [("intensity", bins.RELATIVE), ("position", 0)])
+def test_the_levels_of_fresh_simulations(results, name, output):
+    true, found, _ = (x[:, output] for x in results[name])
     uneven = np.abs(true) > 0.2
     assert np.median(np.abs(found - true)) < 0.04
     assert np.abs(found - true)[uneven].mean() < 0.6 * np.abs(true[uneven]).mean()
@@ -51,7 +51,7 @@ def test_the_clipping_of_fresh_simulations(results):
 
 
 @pytest.mark.parametrize("name", ["intensity", "position", "spectrum"])
-def test_the_table_knows_when_it_is_unsure(results, name):
+def test_the_networks_know_when_they_are_unsure(results, name):
     true, found, expected = (x[:, 0] for x in results[name])
     errors, unsure = np.abs(found - true), expected > np.quantile(expected, 0.8)
     assert errors[unsure].mean() > 2.5 * errors[~unsure].mean()
@@ -60,15 +60,17 @@ def test_the_table_knows_when_it_is_unsure(results, name):
 
 def test_a_fit_finds_the_median_and_the_error(tmp_path):
     rng = np.random.default_rng(0)
-    features, hints = rng.normal(size=(2, 20_000, 2)).astype(np.float32)
+    features, shortcuts = rng.normal(size=(2, 20_000, 2)).astype(np.float32)
     noisy = features[:, 1] > 0
-    median = np.abs(features[:, 0]) + 0.5 * hints[:, 0]
-    answers = median + rng.laplace(size=20_000) * np.where(noisy, 0.5, 0.1)
-    question = table.Question(features, hints[:, np.newaxis])
-    example = Example("toy", question, answers[:, np.newaxis].astype(np.float32))
+    median = np.abs(features[:, 0]) + 0.5 * shortcuts[:, 0]
+    targets = median + rng.laplace(size=20_000) * np.where(noisy, 0.5, 0.1)
+    inputs = networks.NetworkInput(features, shortcuts[:, np.newaxis])
+    example = Example("toy", inputs, targets[:, np.newaxis].astype(np.float32))
     network = fit.fit(example, fit.Recipe((32, 16), 2500), seed=0)
-    table.save({"toy": network}, tmp_path / "toy.npz")
-    found, errors = (x[:, 0] for x in table.load(tmp_path / "toy.npz")["toy"].answer(question))
+    networks.save_networks({"toy": network}, tmp_path / "toy.npz")
+    found, errors = (
+        x[:, 0] for x in networks.load_networks(tmp_path / "toy.npz")["toy"].predict(inputs)
+    )
     assert np.median(np.abs(found - median)) < 0.1
     assert np.median(errors[noisy]) == pytest.approx(0.5, rel=0.25)
     assert np.median(errors[~noisy]) < 0.2
@@ -80,8 +82,8 @@ def test_the_documented_command_is_seeded(tmp_path):
     for path in paths:
         command = [sys.executable, "-m", "skbitonic._noise.simulate", path, "--effort", "0.01"]
         subprocess.run(command, check=True, cwd=tmp_path)
-    first, second = map(table.load, paths)
-    for name, shipped in table.load().items():
+    first, second = map(networks.load_networks, paths)
+    for name, shipped in networks.load_networks().items():
         assert [x.shape for x in first[name].layers] == [x.shape for x in shipped.layers]
         for one, other in zip(first[name].layers, second[name].layers, strict=True):
             np.testing.assert_array_equal(one, other)
