@@ -243,7 +243,7 @@ def _non_local():
 
 def _measurements():
     yield Entry(skbitonic.estimate_noise, volumes=True, missing=True, power=1)
-    yield Entry(skbitonic.estimate_noise_map, volumes=True, power=1)
+    yield Entry(skbitonic.estimate_noise_map, volumes=True, missing=True, power=1)
     yield Entry(orientation.structure_tensor, power=2, heavy={"scale": 100})
     yield Entry(
         orientation.nonlinear_structure_tensor, {"sigma": SIGMA}, power=2, heavy={"scale": 16}

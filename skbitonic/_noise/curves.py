@@ -68,9 +68,10 @@ def make_curve(noise: ChannelNoise, offset: float, unit: float) -> Curve:
         true = true + _mean_of(lambda values: values.clip(*kept) - values, scaled, true)
     if noise.nodes:  # a bias ends where the values do, and a little beyond those that were seen
         deviations = np.sqrt(scaled.variance(true))
-        beyond_seen = np.abs(true - true.clip(nodes[0], nodes[-1])) / deviations
-        room = np.abs(true[:, np.newaxis] - kept).min(axis=1) / deviations
-        shares = np.minimum(2 * room, 1.5 - beyond_seen / 2).clip(0, 1)
+        beyond_seen = np.abs(true - true.clip(nodes[0], nodes[-1]))
+        room = np.abs(true[:, np.newaxis] - kept).min(axis=1)
+        shares = np.minimum(2 * room, 1.5 * deviations - beyond_seen / 2).clip(0, deviations)
+        shares /= np.maximum(deviations, 1e-300)  # darkness may have no noise, and then no bias
         true = true + shares * np.interp(true, nodes, scaled.biases)
 
     inverted = np.maximum.accumulate(means).astype(np.float32).reshape(1, 1, -1)

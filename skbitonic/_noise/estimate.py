@@ -96,6 +96,7 @@ def estimate_noise(
     channel_axis: int | None = None,
     bayer: bool = False,
     axes: str | None = None,
+    mask: ArrayLike | None = None,
 ) -> NoiseEstimate:
     """Measure the noise of an image: its size by intensity, position, frequency and colour.
 
@@ -116,6 +117,8 @@ def estimate_noise(
         A letter for each axis of a stack, as in `denoise_bitonic`. Each channel along C is measured
         by itself, on a typical one of the frames along T and N. The result's channels are those of
         C and S, with S changing faster.
+    mask : array_like of bool, optional
+        True for the pixels to measure, such as those of the tissue. Shaped as in `denoise_bitonic`.
 
     Returns
     -------
@@ -152,9 +155,9 @@ def estimate_noise(
     bayer = check_flag("bayer", bayer)
     if axes is not None:
         return NoiseEstimate(
-            _of_stack(check_stack(image, axes, channel_axis, lazy=not bayer), bayer)
+            _of_stack(check_stack(image, axes, channel_axis, mask, lazy=not bayer), bayer)
         )
-    checked = check_image(image, channel_axis, ndim=None, missing=True, lazy=not bayer)
+    checked = check_image(image, channel_axis, ndim=None, missing=True, mask=mask, lazy=not bayer)
     if bayer:
         checked = split_mosaic(checked, "image")
     if checked.channels.size == 0:

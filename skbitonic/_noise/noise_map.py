@@ -20,7 +20,11 @@ _BLUR = 2
 
 
 def estimate_noise_map(
-    image: ArrayLike, *, channel_axis: int | None = None, workers: int | None = None
+    image: ArrayLike,
+    *,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    workers: int | None = None,
 ) -> Array:
     """Measure the noise's deviation at each pixel.
 
@@ -31,11 +35,14 @@ def estimate_noise_map(
     Parameters
     ----------
     image : (M, N[, C]) or (P, M, N[, C]) array_like
-        The noisy image or volume, in any real dtype and units. It must have no missing pixels.
+        The noisy image or volume, in any real dtype and units. NaN, infinite and masked pixels
+        influence nothing, and get the deviation of their surroundings.
     channel_axis : int, optional
         The axis that holds channels, if any. Channels without noise are left out.
+    mask : array_like of bool, optional
+        True for the pixels to measure. Of the image's shape, with or without its channel axis.
     workers : int, optional
-        Checked as elsewhere. The measurement is short, and uses one thread.
+        The number of threads; by default, all that the process may use.
 
     Returns
     -------
@@ -66,20 +73,21 @@ def estimate_noise_map(
     >>> round(found[:, :100].mean()), round(found[:, -100:].mean())
     (1, 4)
     """
-    checked = check_image(image, channel_axis, ndim=(2, 3))
-    check_workers(workers)
+    checked = check_image(image, channel_axis, ndim=(2, 3), missing=True, mask=mask)
+    threads = check_workers(workers)
     deviations, count = np.zeros(checked.shape), 0
     if checked.channels.size:
         sample = take_sample(checked)
-        noise, picture = measure(sample), np.ones(checked.shape, bool)
+        noise, picture = measure(sample, workers=threads), np.isfinite(checked.channels)
+        picture &= True if checked.valid is None else checked.valid
         live = np.flatnonzero([channel.sigma for channel in noise.channels])
         for level in find_padding(sample, live) if len(live) else ():
-            picture &= ~padding_of(checked.channels, None, live, level).all(axis=0)
-        for channel, pixels in zip(noise.channels, checked.channels, strict=True):
+            picture &= ~padding_of(checked.channels, checked.valid, live, level).all(axis=0)
+        for channel, pixels, known in zip(noise.channels, checked.channels, picture, strict=True):
             if channel.sigma:
                 own: Array | float = channel.sigma
                 if not channel.uniform:
-                    own = np.sqrt(channel.variance(_intensity(pixels, picture, channel.level)))
+                    own = np.sqrt(channel.variance(_intensity(pixels, known, channel.level)))
                 deviations, count = np.hypot(deviations, own), count + 1
         if noise.position is not None:
             deviations *= np.asarray(noise.position)[0]
@@ -87,7 +95,7 @@ def estimate_noise_map(
 
 
 def _intensity(pixels: Array, picture: Flags, usual: float) -> Doubles:
-    """The blurred picture, which padding does not darken. Deep in that, the `usual` intensity."""
+    """The blurred picture, which holes and padding do not darken. Deep in them, the `usual` intensity."""
     sums = scipy.ndimage.gaussian_filter(np.where(picture, pixels - np.float64(usual), 0), _BLUR)
     if not picture.all():
         sums /= scipy.ndimage.gaussian_filter(1.0 * picture, _BLUR) + 1e-6
