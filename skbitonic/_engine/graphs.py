@@ -1,6 +1,7 @@
 """dask arrays from tasks of our own. It is the same with query planning and without."""
 
 from collections.abc import Hashable, Mapping
+from functools import partial, reduce
 from typing import Any
 
 import dask
@@ -10,10 +11,6 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import DTypeLike
 
 Lazy = Any  # a dask array
-Graph = Mapping[Any, Any]
-
-# A shuffle's tasks share state on the cluster under their names, and it keeps the pieces on disk.
-_SHUFFLES = ("p2p", "shuffle")
 
 
 def chunk_keys(array: Lazy) -> dict[tuple[int, ...], Hashable]:
@@ -21,17 +18,9 @@ def chunk_keys(array: Lazy) -> dict[tuple[int, ...], Hashable]:
     return {key[1:]: key for key in dask.core.flatten(array.__dask_keys__())}
 
 
-def graph_of(array: Lazy) -> HighLevelGraph:
-    """All the tasks behind an array."""
-    graph = array.__dask_graph__()
-    if isinstance(graph, HighLevelGraph):
-        return graph
-    return HighLevelGraph.from_collections(next(iter(chunk_keys(array).values()))[0], dict(graph))  # type: ignore[index]
-
-
 def from_tasks(
     name: str,
-    tasks: Graph,
+    tasks: Mapping[Any, Any],
     sources: list[Lazy],
     chunks: tuple[Any, ...],
     dtype: DTypeLike,
@@ -42,18 +31,18 @@ def from_tasks(
 
     Tasks that may read from `any_layer` of those keep dask from fusing them.
     """
-    graph = HighLevelGraph.merge(*map(graph_of, sources))
-    last = {next(iter(chunk_keys(x).values()))[0] for x in sources}  # type: ignore[index]
-    needed = last if last <= set(graph.layers) and not any_layer else set(graph.layers)
-    graph = HighLevelGraph({**graph.layers, name: tasks}, {**graph.dependencies, name: needed})
+    graph = HighLevelGraph.from_collections(name, tasks, sources)
+    if any_layer:
+        needed = set(graph.layers) - {name}
+        graph = HighLevelGraph(graph.layers, {**graph.dependencies, name: needed})
     meta = np.empty((0,) * len(chunks), dtype)
     if da.Array is da.core.Array:
         return da.Array(graph, name, chunks, meta=meta)
-    # With query planning, an array can only be made from a graph as `persist` does it.
-    like = da.empty(tuple(map(sum, chunks)), chunks=chunks, dtype=dtype)
+    # Query planning has no such constructor, but a collection can be given new tasks for its keys.
+    like = da.empty(tuple(map(sum, chunks)), chunks=chunks).map_blocks(_last, name, meta=meta)
+    aliases = {key: (_last, (name, *index)) for index, key in chunk_keys(like).items()}
     rebuild, arguments = like.__dask_postpersist__()
-    keys = [(name, *index) for index in np.ndindex(*map(len, chunks))]
-    return rebuild(dict(graph), *arguments[:2], keys, name)
+    return rebuild({**graph, **aliases}, *arguments)
 
 
 def in_turn(array: Lazy, after: Lazy | None = None) -> Lazy:
@@ -61,12 +50,10 @@ def in_turn(array: Lazy, after: Lazy | None = None) -> Lazy:
 
     Left to itself, dask wanders through overlapping tiles and holds up to half of the source. So
     each chunk waits for a gate, an empty task, and each gate for the one before. The first waits
-    for all of `after`.
-
-    `dask.graph_manipulation.bind` is meant for this, but loses the links between the tasks of
-    materialised layers. Data, persisted chunks and shuffles are shared with `array`.
+    for all of `after`. `dask.graph_manipulation.bind` has one gate for all chunks, and loses the
+    links between the tasks of materialised layers. Data, futures and shuffles are not copied.
     """
-    graph, keys = dict(graph_of(array)), chunk_keys(array)
+    graph, keys = dict(array.__dask_graph__()), chunk_keys(array)
     name = "turn-" + dask.base.tokenize(array, after)
     longest_first = np.argsort([-len(sides) for sides in array.chunks], kind="stable")
     tasks: dict[Any, Any] = {}
@@ -79,28 +66,34 @@ def in_turn(array: Lazy, after: Lazy | None = None) -> Lazy:
         while waiting:
             if (key := waiting.pop()) in found or key not in graph:
                 continue
-            needs, label = dask.core.get_dependencies(graph, key) - {key}, dask.utils.key_split(key)
+            needs = dask.core.get_dependencies(graph, key) - {key}
             found[key] = needs, gate
-            if (needs or dask.core.istask(graph[key])) and not any(
-                x in str(key) for x in _SHUFFLES
-            ):
-                renamed[key] = (f"{label}-{name}", len(renamed))
+            if (needs or dask.istask(graph[key])) and not any(_shuffles(graph[x]) for x in needs):
+                renamed[key] = (f"{dask.utils.key_split(key)}-{name}", len(renamed))
                 waiting += sorted(needs, key=str)
     for key, new in renamed.items():
-        links = {x: renamed[x] for x in found[key][0] if x in renamed}
-        task = _relinked(graph[key], new, links)
-        tasks[new] = task if links else (_last, found[key][1], task)
+        task, links = graph[key], {x: renamed[x] for x in found[key][0] if x in renamed}
+        tasks[new] = _relinked(task, links) if links else (_last, found[key][1], task)
     tasks |= {(name, *index): (_last, renamed.get(key, key)) for index, key in keys.items()}
     sources = [array] if after is None else [array, after]
     return from_tasks(name, tasks, sources, array.chunks, array.dtype, any_layer=True)
 
 
-def _relinked(task: Any, key: Hashable, links: dict[Hashable, Hashable]) -> Any:
-    if hasattr(task, "substitute"):
-        return task.substitute(links, key=key)
-    for old, new in links.items():
-        task = dask.core.subs(task, old, new)
-    return task
+def _shuffles(task: Any) -> bool:
+    """dask does not mark the tasks of a P2P shuffle, so any function of `distributed` counts."""
+    function = task[0] if type(task) is tuple and task else getattr(task, "func", None)
+    return str(getattr(function, "__module__", "")).startswith("distributed.")
+
+
+def _relinked(task: Any, links: dict[Hashable, Hashable]) -> Any:
+    if not callable(task):
+        return reduce(lambda task, link: dask.core.subs(task, *link), links.items(), task)
+    keys, reference = list(task.dependencies), type(task.ref())  # a future is not in the graph
+    return partial(_call, task, keys), *(links.get(key) or reference(key) for key in keys)
+
+
+def _call(task: Any, keys: list[Hashable], *values: Any) -> Any:
+    return task(dict(zip(keys, values, strict=True)))
 
 
 def _last(*values: Any) -> Any:

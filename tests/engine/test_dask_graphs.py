@@ -6,6 +6,7 @@ import sys
 
 import dask
 import dask.array as da
+import distributed
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -100,6 +101,13 @@ def test_a_shuffled_source_on_a_cluster(cluster):
     assert_array_equal(result, denoise_bitonic(IMAGE + 1))
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_source_that_reads_a_future(cluster):
+    offset = distributed.get_client().scatter(np.float32(1))
+    image = da.from_array(IMAGE, 160).map_blocks(np.add, offset, meta=IMAGE[:0, :0])
+    assert_array_equal(denoise_bitonic(image).compute(), denoise_bitonic(IMAGE + 1))
+
+
 def test_query_planning(tmp_path):
     code = """if True:
         import dask
@@ -128,9 +136,15 @@ def test_query_planning(tmp_path):
 
 def test_the_tasks_of_a_shuffle_are_shared():
     image = da.from_array(IMAGE, (40, 320)).rechunk((320, 40), method="p2p")
-    own = set(dict(graphs.graph_of(image)))
-    added = set(dict(graphs.graph_of(graphs.in_turn(image)))) - own
+    own = set(image.__dask_graph__())
+    added = set(graphs.in_turn(image).__dask_graph__()) - own
     assert {dask.utils.key_split(key) for key in added} == {"turn", "gate-turn"}
+
+
+def test_a_task_is_copied_whatever_its_name():
+    image = da.ones(4, chunks=2).map_blocks(np.negative, name="shuffle")
+    added = set(graphs.in_turn(image).__dask_graph__()) - set(image.__dask_graph__())
+    assert sum(key[0].startswith("shuffle") for key in added) == 2
 
 
 @pytest.mark.parametrize("wrong", [-1, np.nan])
