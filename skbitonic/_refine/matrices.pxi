@@ -73,14 +73,20 @@ cdef void add_panel(
 
 
 cdef inline void eliminate(
-    Py_ssize_t earlier, const float* weights, Py_ssize_t weight_step, float* row, Py_ssize_t step,
-    float pivot, Py_ssize_t start, Py_ssize_t stop,
+    const float* weights, Py_ssize_t weight_step, Py_ssize_t next_weights, float* rows,
+    Py_ssize_t step, Py_ssize_t start, Py_ssize_t stop,
 ) noexcept nogil:
-    """Take from a row the `earlier` ones of its panel, weighted, and scale it by `pivot`."""
-    cdef Py_ssize_t j, k
-    cdef floats value
-    for j from start <= j < stop by LANES:
-        value = load(row + j)
-        for k in range(earlier, 0, -1):
-            value -= splat(weights[-k * weight_step]) * load(row + j - k * step)
-        store(row + j, value * splat(pivot))
+    """In turn, rows[j] = weights[j, j] * (rows[j] - the sum of weights[j, k] * rows[k < j])."""
+    cdef Py_ssize_t at, j, k
+    cdef floats held[PANEL][PANEL]
+    cdef floats values[PANEL]
+    for j in range(PANEL):
+        for k in range(j + 1):
+            held[j][k] = splat(weights[k * weight_step + j * next_weights])
+    for at from start <= at < stop by LANES:
+        for j in range(PANEL):
+            values[j] = load(rows + j * step + at)
+            for k in range(j):
+                values[j] -= held[j][k] * values[k]
+            values[j] *= held[j][j]
+            store(rows + j * step + at, values[j])

@@ -8,57 +8,81 @@ cdef extern from *:
     const float ROUNDER "3072.0f"
 
 
-cdef void gather(const Group* group, const float* planes, float* rows) noexcept nogil:
-    """The members' patches as rows. Lines are copied in whole vectors, over any excess."""
-    cdef Py_ssize_t i, j, k, size = group.size, padded = group.padded
-    cdef Py_ssize_t line, step = padded + LANES
+cdef void gather_drafts(const Group* group, const float* draft) noexcept nogil:
+    """The members' patches as rows, less their mean. Lines are copied over any excess."""
+    cdef Py_ssize_t i, j, k, line, size = group.size, step = group.padded + LANES
     cdef const Py_ssize_t* members = group.members
     cdef const float* values
     cdef float* target
+    cdef floats sums[4]
+    for j from 0 <= j < group.blank by LANES:
+        for k in range(size):
+            store(group.drafts + k * step + j, splat(0))
     for line from 0 <= line < group.length by group.side:
         for i from line <= i < line + group.side by FEW:
-            values, target = planes + group.patch[i], rows + i
+            values, target = draft + group.patch[i], group.drafts + group.blank + i
             for k in range(0, size, 4):
                 for j in range(4):
                     copy_few(target + j * step, values + members[k + j])
                 target += 4 * step
-    for j from group.length <= j < padded by LANES:
-        for k in range(size):
-            store(rows + k * step + j, splat(0))
-
-
-cdef void gather_patches(Group* group, const float* draft, const float* noisy) noexcept nogil:
-    """The draft's patches as rows and the noisy ones as columns, both less the draft's mean."""
-    cdef Py_ssize_t j, at, size = group.size, step = group.padded + LANES
-    cdef float* drafts = group.drafts
-    cdef float* rows = group.rows
-    cdef floats mean, other
-    gather(group, draft, drafts)
-    gather(group, noisy, rows)
     for j from 0 <= j < group.padded by LANES:
-        mean = other = splat(0)
-        for at from j <= at < size * step by 2 * step:
-            mean += load(drafts + at)
-            other += load(drafts + at + step)
-        mean = (mean + other) * splat(1.0 / size)
-        for at from j <= at < size * step by step:
-            store(drafts + at, load(drafts + at) - mean)
-            store(rows + at, load(rows + at) - mean)
-    transpose_matrix(rows, size, group.length, step, group.columns, group.across)
+        target = group.drafts + j
+        sums[0] = sums[1] = sums[2] = sums[3] = splat(0)
+        for k in range(0, size, 4):
+            for i in range(4):
+                sums[i] += load(target + (k + i) * step)
+        sums[0] = ((sums[0] + sums[1]) + (sums[2] + sums[3])) * splat(1.0 / size)
+        store(group.rows + j, sums[0])
+        for k in range(0, size, 4):
+            for i in range(4):
+                store(target + (k + i) * step, load(target + (k + i) * step) - sums[0])
+
+
+cdef void gather_noisy(const Group* group, const float* noisy) noexcept nogil:
+    """The members' patches as columns, less the mean that `gather_drafts` left in `rows`."""
+    cdef Py_ssize_t i, k, line, side = group.side, length = group.length, across = group.across
+    cdef Py_ssize_t members[FEW]
+    cdef const Py_ssize_t* patch = group.patch
+    cdef const float* mean = group.rows + group.blank
+    cdef float* first = group.columns + group.blank * across
+    memset(group.columns, 0, group.blank * across * sizeof(float))
+    for k from 0 <= k < group.size by FEW:
+        for i in range(FEW):
+            members[i] = group.members[k + i]
+        for line from 0 <= line < length by side:
+            for i in range(line, line + side, 4):
+                transpose_four(noisy + patch[i], members, mean + i, first + i * across + k, across)
+
+
+cdef inline void take_pivot(float[PANEL][PANEL] corner, Py_ssize_t i, float scale) noexcept nogil:
+    """A step of Cholesky's method; `scale` is 1 / pivot. The next need not wait for the root."""
+    cdef Py_ssize_t j, k
+    corner[i][i] = sqrtf(scale)
+    for j in range(1, PANEL):
+        for k in range(1, PANEL):
+            if i < j <= k:
+                corner[j][k] -= corner[i][j] * scale * corner[i][k]
+        if i < j:
+            corner[i][j] *= corner[i][i]
 
 
 cdef void factorise(Group* group, const float* noise, float level) noexcept nogil:
-    """U with U'U = covariance + level * noise, above the diagonal; 1 / U on the diagonal."""
-    cdef Py_ssize_t top, i, j, k, first, padded = group.padded
-    cdef float* factor = group.factor
+    """U with U'U = covariance + level * noise, above the diagonal; 1 / U on the diagonal.
+
+    That is 0 in blank rows. While it waits for the roots, it works out columns = U'^-1 columns.
+    """
+    cdef Py_ssize_t top, i, j, first, blank = group.blank, padded = group.padded
+    cdef Py_ssize_t size = group.across
+    cdef const float* done = group.factor + blank * padded
     cdef float* row
     cdef float floors[PANEL]
-    cdef float pivot, least
-    for top from 0 <= top < group.length by PANEL:
-        row, first = factor + top * padded, top - top % LANES
-        for i in range(PANEL):
-            for j from i * padded + first <= j < (i + 1) * padded by LANES:
-                store(row + j, splat(level) * load(noise + top * padded + j))
+    cdef float least[PANEL]
+    cdef float corner[PANEL][PANEL]
+    for top from blank - blank % PANEL <= top < padded by PANEL:
+        row, first = group.factor + top * padded, top - top % LANES
+        for j from first <= j < padded by LANES:
+            for i in range(PANEL):
+                store(row + i * padded + j, splat(level) * load(noise + (top + i) * padded + j))
         add_panel(
             group.drafts + top, padded + LANES, 1, group.drafts, padded + LANES, group.size,
             1.0 / (group.size - 1), row, padded, first, padded,
@@ -66,45 +90,36 @@ cdef void factorise(Group* group, const float* noise, float level) noexcept nogi
         # Next to an edge of a thousand deviations the noise is lost in float32's rounding of the
         # covariance. The diagonal grows by more than that rounding, so the matrix stays definite.
         for i in range(PANEL):
-            floors[i] = row[i * padded + top + i] * <float>1e-5
-        add_panel(factor + top, padded, 1, factor, padded, top, -1, row, padded, first, padded)
+            floors[i] = row[i * padded + top + i] * <float>1e-5 if top + i >= blank else INFINITY
+            least[i] = <float>1e-3 * level * noise[(top + i) * (padded + 1)]
+        add_panel(done + top, padded, 1, done, padded, top - blank, -1, row, padded, first, padded)
         for i in range(PANEL):
-            if top + i < group.length:
-                pivot, least = row[top + i], <float>1e-3 * level * noise[(top + i) * (padded + 1)]
-                for k in range(1, i + 1):
-                    pivot -= row[top + i - k * padded] * row[top + i - k * padded]
-                pivot = 1 / sqrtf(max(pivot, least) + floors[i])
-                eliminate(i, row + top + i, padded, row, padded, pivot, first, padded)
-                row[top + i] = pivot
-                row += padded
+            for j in range(PANEL):
+                corner[i][j] = row[i * padded + top + j]
+        for i in range(PANEL):
+            take_pivot(corner, i, 1 / (max(corner[i][i], least[i]) + floors[i]))
+        add_panel(
+            done + top, padded, 1, group.columns + blank * size, size, top - blank, -1,
+            group.columns + top * size, size, 0, size,
+        )
+        eliminate(corner[0], PANEL, 1, row, padded, first, padded)
+        eliminate(corner[0], PANEL, 1, group.columns + top * size, size, 0, size)
+        for i in range(PANEL):
+            row[i * padded + top + i] = corner[i][i]
 
 
-cdef void solve(Group* group) noexcept nogil:
-    """columns = (U'U)^-1 columns. The rows left over from whole panels are the last."""
-    cdef Py_ssize_t top, i, size = group.across, length = group.length, padded = group.padded
-    cdef Py_ssize_t whole = length - length % PANEL
+cdef void solve_backwards(Group* group) noexcept nogil:
+    """columns = U^-1 columns."""
+    cdef Py_ssize_t top, size = group.across, padded = group.padded
     cdef const float* factor = group.factor
-    cdef const float* pivot
-    cdef float* columns = group.columns
-    for top from 0 <= top < length by PANEL:
+    cdef float* rows
+    for top from padded >= top > group.blank by PANEL:
+        rows = group.columns + top * size
         add_panel(
-            factor + top, padded, 1, columns, size, top, -1, columns + top * size, size, 0, size
+            factor + (top - PANEL) * padded + top, 1, padded, rows, size, padded - top, -1,
+            rows - PANEL * size, size, 0, size,
         )
-        for i in range(PANEL):
-            if top + i < length:
-                pivot = factor + (top + i) * (padded + 1)
-                eliminate(i, pivot, padded, columns + (top + i) * size, size, pivot[0], 0, size)
-    for i in range(length - 1, whole - 1, -1):
-        pivot = factor + i * (padded + 1)
-        eliminate(length - 1 - i, pivot, -1, columns + i * size, -size, pivot[0], 0, size)
-    for top from whole >= top > 0 by PANEL:
-        add_panel(
-            factor + (top - PANEL) * padded + top, 1, padded, columns + top * size, size,
-            length - top, -1, columns + (top - PANEL) * size, size, 0, size,
-        )
-        for i in range(PANEL):
-            pivot = factor + (top - 1 - i) * (padded + 1)
-            eliminate(i, pivot, -1, columns + (top - 1 - i) * size, -size, pivot[0], 0, size)
+        eliminate(factor + (top - 1) * (padded + 1), -1, -padded, rows - size, -size, 0, size)
 
 
 cdef void scatter(const Group* group, const float* rows, float* sums) noexcept nogil:
@@ -127,23 +142,23 @@ cdef void scatter(const Group* group, const float* rows, float* sums) noexcept n
 cdef void scatter_noise(
     Group* group, const float* noise, float level, bint white, float* sums, float* weights
 ) noexcept nogil:
-    cdef Py_ssize_t j, k, size = group.across, padded = group.padded
-    cdef float* found = group.columns
+    cdef Py_ssize_t j, k, size = group.across, padded = group.padded, blank = group.blank
+    cdef float* found = group.columns + blank * size
     cdef float scale, weight = group.length
     # A pivot is the variance of a value given those before it. The part of it that is not noise,
     # summed, counts the dimensions in which the filter lets noise through.
-    for j from 0 <= j < group.length * padded by padded + 1:
+    for j from blank * (padded + 1) <= j < padded * padded by padded + 1:
         weight += max(1 - level * noise[j] * group.factor[j] * group.factor[j], 0)
     weight = group.length / weight + ROUNDER - ROUNDER
-    scale = weight * level * (noise[0] if white else 1)
+    scale = weight * level * (noise[blank * (padded + 1)] if white else 1)
     if not white:
-        found = group.drafts
-        memset(found, 0, padded * size * sizeof(float))
-        for j from 0 <= j < group.length by PANEL:
+        memset(group.drafts, 0, padded * size * sizeof(float))
+        for j from blank - blank % PANEL <= j < padded by PANEL:
             add_panel(
-                noise + j * padded, 1, padded, group.columns, size, group.length, 1,
-                found + j * size, size, 0, size,
+                noise + j * padded + blank, 1, padded, found, size, group.length, 1,
+                group.drafts + j * size, size, 0, size,
             )
+        found = group.drafts + blank * size
     for k from 0 <= k < group.length * size by LANES:
         store(found + k, splat(scale) * load(found + k) + splat(ROUNDER) - splat(ROUNDER))
     transpose_matrix(found, group.length, group.size, size, group.rows, padded + LANES)
@@ -157,7 +172,7 @@ cdef void filter_groups(
     out_planes_t sums, out_planes_t weights, Py_ssize_t start, Py_ssize_t width, float* scratch,
     Py_ssize_t* members,
 ) noexcept nogil:
-    cdef Py_ssize_t at
+    cdef Py_ssize_t at, plane, run, ahead, last = group.patch[group.length // noisy.shape[0] - 1]
     cdef float level = 1
     cdef int32_t cut = 0x40000000  # the bits of 2.0
     group.members = members
@@ -169,12 +184,20 @@ cdef void filter_groups(
     for at from start <= at < start + width by search.stride:
         if deviation is not None:
             level = deviation[0, at] * deviation[0, at]
+        # Members are too scattered for the processor to foresee. Once for each cache line:
+        for run in range(0, search.count if at % 16 < search.stride else 0, 2):
+            ahead = at + search.runs[run] + last + 24
+            for plane in range(noisy.shape[0]):
+                prefetch(&noisy[plane, 0] + ahead)
+                prefetch(&draft[plane, 0] + ahead)
+                prefetch(&sums[plane, 0] + ahead)
         measure_distances(&group, &draft[0, at], search)
         cut = find_cut(&group, search.count, cut)
         choose_members(&group, at, search.runs, search.count, cut)
-        gather_patches(&group, &draft[0, 0], &noisy[0, 0])
+        gather_drafts(&group, &draft[0, 0])
+        gather_noisy(&group, &noisy[0, 0])
         factorise(&group, search.noise, level)
-        solve(&group)
+        solve_backwards(&group)
         scatter_noise(&group, search.noise, level, search.white, &sums[0, 0], &weights[0, 0])
 
 
@@ -194,14 +217,16 @@ def add_noise_estimates(
     must not reach each other.
     """
     cdef positions_t patch = grouping.patch, runs = grouping.runs
-    cdef const float[:, ::1] noise = grouping.covariance, penalties = grouping.penalties
+    cdef Py_ssize_t padded = len(grouping.covariance), blank = padded - patch.shape[0]
+    cdef const float[:, ::1] noise = np.roll(grouping.covariance, blank * (padded + 1))
+    cdef const float[:, ::1] penalties = grouping.penalties
     cdef Search search = Search(
         &runs[0], runs.shape[0], &penalties[0, 0], grouping.stride, &noise[0, 0], grouping.white
     )
-    cdef Py_ssize_t task, row, size = grouping.size, padded = noise.shape[1]
+    cdef Py_ssize_t task, row, size = grouping.size
     cdef Group group
     group.size, group.length, group.padded, group.patch = size, patch.shape[0], padded, &patch[0]
-    group.side, group.across = grouping.side, (size + LANES - 1) // LANES * LANES
+    group.side, group.across, group.blank = grouping.side, (size + LANES - 1) & -LANES, blank
     cdef Py_ssize_t needed = runs.shape[0] * LANES + (padded + LANES) * (padded + 3 * group.across)
     cdef float[:, ::1] scratch = np.zeros((workers, needed + 16), np.float32)
     cdef Py_ssize_t[:, ::1] members = np.empty((workers, size + 8), np.intp)

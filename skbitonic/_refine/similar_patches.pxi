@@ -8,6 +8,7 @@ cdef struct Group:
     Py_ssize_t length  # values in a patch
     Py_ssize_t side  # of which so many at a time are adjacent
     Py_ssize_t padded  # `length`, rounded up to whole vectors
+    Py_ssize_t blank  # the difference, put first: there it costs a triangular matrix least
     Py_ssize_t across  # `size`, likewise
     const Py_ssize_t* patch  # offsets of those values
     Py_ssize_t* members  # positions of the patches
@@ -29,7 +30,7 @@ VECTOR_LANES = LANES
 RUNS_AT_ONCE = RUNS
 
 
-cdef void measure_distances(
+cdef apart measure_distances(
     const Group* group, const float* centre, const Search* search
 ) noexcept nogil:
     cdef Py_ssize_t first, i, j
@@ -88,15 +89,20 @@ cdef int32_t find_cut(const Group* group, Py_ssize_t count, int32_t guess) noexc
 cdef void choose_members(
     Group* group, Py_ssize_t at, const Py_ssize_t* runs, Py_ssize_t count, int32_t key
 ) noexcept nogil:
-    """The candidates below the cut `key`, and then those at it."""
-    cdef Py_ssize_t run, equals, found = 0
+    """The candidates below the cut `key`, and then those at it. Long words spare branches."""
+    cdef Py_ssize_t first, i, equals, found = 0, size = group.size
+    cdef Py_ssize_t word = RUNS if RUNS * LANES <= 64 else RUNS // 2  # runs that fit in `chosen`
     cdef ints keys, cut = splat_like(<ints>splat(0), key)
-    cdef unsigned chosen
+    cdef unsigned long long chosen, bits
     for equals in range(2):
-        for run in range(count if found < group.size else 0):
-            keys = <ints>load(group.distances + run * LANES)
-            chosen = lane_bits(equal(keys, cut) if equals else less(keys, cut))
-            while chosen and found < group.size:
-                group.members[found] = at + runs[run] + lowest_bit(chosen)
+        for first from 0 <= first < (count if found < size else 0) by word:
+            chosen = 0
+            for i in range(word):
+                keys = <ints>load(group.distances + (first + i) * LANES)
+                bits = lane_bits(equal(keys, cut) if equals else less(keys, cut))
+                chosen |= bits << (i * LANES)
+            while chosen and found < size:
+                i = lowest_bit(chosen)
+                group.members[found] = at + runs[first + i // LANES] + i % LANES
                 found += 1
                 chosen &= chosen - 1

@@ -104,7 +104,7 @@ LANE_OP unsigned lane_bits(ints test) {
     return bits;
 #endif
 }
-#define lowest_bit(bits) __builtin_ctz(bits)
+#define lowest_bit(bits) __builtin_ctzll(bits)
 
 LANE_OP int any_lane(ints test) {
 #if VECTOR_BYTES == 64
@@ -281,6 +281,7 @@ LANE_OP float float_sum(floats value) {
 #endif
 }
 
+#define FORESIGHT 64
 #define prefetch(address) __builtin_prefetch(address, 0, 2)
 
 /* Short runs of floats in memory, which the widest vectors would overshoot */
@@ -303,32 +304,38 @@ LANE_OP void add_few(float *to, const float *from, ptrdiff_t count) {
 #define X86_FEW(name) _mm_##name
 #endif
 
-LANE_OP void transpose(const float *from, ptrdiff_t from_step, float *to, ptrdiff_t to_step) {
+LANE_OP void transpose_four(
+    const float *from, const ptrdiff_t *at, const float *origins, float *to, ptrdiff_t step
+) {
 #ifdef X86
-    for (int first = 0; first < FEW; first += 4) {
-        few_floats rows[4], pairs[4];
-        for (int i = 0; i < 4; i++) {
-            const float *row = from + i * from_step + first;
+    few_floats rows[4], pairs[4];
+    for (int i = 0; i < 4; i++) {
 #ifdef __AVX2__
-            rows[i] = _mm256_set_m128(_mm_loadu_ps(row + 4 * from_step), _mm_loadu_ps(row));
+        rows[i] = _mm256_set_m128(_mm_loadu_ps(from + at[i + 4]), _mm_loadu_ps(from + at[i]));
 #else
-            rows[i] = load(row);
+        rows[i] = load(from + at[i]);
 #endif
-        }
-        for (int i = 0; i < 2; i++) {
-            pairs[i] = X86_FEW(unpacklo_ps)(rows[2 * i], rows[2 * i + 1]);
-            pairs[2 + i] = X86_FEW(unpackhi_ps)(rows[2 * i], rows[2 * i + 1]);
-        }
-        for (int i = 0; i < 4; i += 2) {
-            float *row = to + (first + i) * to_step;
-            *(few_floats *)row = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0x44);
-            *(few_floats *)(row + to_step) = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0xEE);
-        }
     }
+    for (int i = 0; i < 2; i++) {
+        pairs[i] = X86_FEW(unpacklo_ps)(rows[2 * i], rows[2 * i + 1]);
+        pairs[2 + i] = X86_FEW(unpackhi_ps)(rows[2 * i], rows[2 * i + 1]);
+    }
+    for (int i = 0; i < 4; i += 2) {
+        rows[i] = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0x44);
+        rows[i + 1] = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0xEE);
+    }
+    for (int i = 0; i < 4; i++) *(few_floats *)(to + i * step) = rows[i] - origins[i];
 #else
-    for (int row = 0; row < FEW; row++)
-        EACH_LANE(FEW) to[lane * to_step + row] = from[row * from_step + lane];
+    for (int i = 0; i < 4; i++)
+        EACH_LANE(FEW) to[i * step + lane] = from[at[lane] + i] - origins[i];
 #endif
+}
+
+LANE_OP void transpose(const float *from, ptrdiff_t from_step, float *to, ptrdiff_t step) {
+    const float zeros[4] = {0};
+    ptrdiff_t at[FEW];
+    EACH_LANE(FEW) at[lane] = lane * from_step;
+    for (int i = 0; i < FEW; i += 4) transpose_four(from + i, at, zeros, to + i * step, step);
 }
 
 /* Between widths */

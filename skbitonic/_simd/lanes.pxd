@@ -17,6 +17,7 @@ cdef extern from "_simd/lanes.h" nogil:
         LANES  # in `floats` and `ints`
         SHORT_LANES  # in `shorts`: twice as many
         FEW  # floats: LANES, but at most 8
+        FORESIGHT  # values by which to prefetch, where rows are too many for the processor
 
     ctypedef unsigned char octets
     ctypedef signed char signed_octets
@@ -29,6 +30,8 @@ cdef extern from "_simd/lanes.h" nogil:
     ctypedef float floats
     ctypedef double doubles
     ctypedef long vector "any_vector"
+    # For a helper that would run short of registers in its caller
+    ctypedef void apart "__attribute__((noinline)) void"
 
     floats load(const float* source)
     floats splat(float value)
@@ -45,7 +48,7 @@ cdef extern from "_simd/lanes.h" nogil:
     ints join_tests(ints first, ints second)  # two tests of `floats` as one of `shorts`
     bint any_lane(ints test)
     unsigned lane_bits(ints test)  # of a test of `floats` or `ints`, with lane 0 the lowest
-    int lowest_bit(unsigned bits)  # its place; `bits` is not 0
+    int lowest_bit(unsigned long long bits)  # its place; `bits` is not 0
     vector keep(...)  # (test, value): 0 where the test fails
     vector choose(...)  # (test, yes, no)
     vector count_where(...)  # (tally, test): 1 more where the test holds
@@ -80,6 +83,8 @@ cdef extern from "_simd/lanes.h" nogil:
     void add_few(float* target, const float* source, Py_ssize_t count)  # rewrites all FEW
     # A square of FEW rows, each a step from the last, to another that does not overlap it
     void transpose(const float* source, Py_ssize_t source_step, float* target, Py_ssize_t step)
+    # Likewise four columns, of FEW rows that start anywhere. Each column loses its origin.
+    void transpose_four(...)  # (source, starts, origins, target, step)
 
     vector widen(...)  # (value, half): half 0 or 1; `shorts` give `floats`, and those `doubles`
     floats narrow(doubles first, doubles second)
