@@ -1,55 +1,47 @@
-# The orthonormal 8-point DCT-II and its inverse, in place, for each lane.
+# The 8-point DCT-II and its transpose, in place, for each lane. With each frequency multiplied by
+# its factor in DCT_SCALES they are orthonormal. Callers fold that into factors of their own.
 
 cdef extern from *:
-    # cos(k pi / 16) / 2
-    const float C1 "0.490392640f"
-    const float C2 "0.461939766f"
-    const float C3 "0.415734806f"
-    const float C4 "0.353553391f"
-    const float C5 "0.277785117f"
-    const float C6 "0.191341716f"
-    const float C7 "0.097545161f"
+    # tan(k pi / 16)
+    const float T1 "0.198912367f"
+    const float T2 "0.414213562f"
+    const float T3 "0.668178638f"
+    const float ROOT_HALF "0.707106781f"
 
-
-cdef inline void odd_part(const floats* x, floats* y) noexcept nogil:
-    """The 4x4 matrix of the odd frequencies, which is its own transpose."""
-    y[0] = splat(C1) * x[0] + splat(C3) * x[1] + splat(C5) * x[2] + splat(C7) * x[3]
-    y[1] = splat(C3) * x[0] - splat(C7) * x[1] - splat(C1) * x[2] - splat(C5) * x[3]
-    y[2] = splat(C5) * x[0] - splat(C1) * x[1] + splat(C7) * x[2] + splat(C3) * x[3]
-    y[3] = splat(C7) * x[0] - splat(C5) * x[1] + splat(C3) * x[2] - splat(C1) * x[3]
+cdef float DCT_SCALES[8]
+DCT_SCALES[:] = np.cos(np.pi / 16 * np.array([4, 1, 2, 3, 4, 3, 2, 1])) / 2
 
 
 cdef inline void forward(floats* x) noexcept nogil:
     cdef Py_ssize_t i
     cdef floats sums[4]
-    cdef floats differences[4]
-    cdef floats odd[4]
+    cdef floats gaps[4]
+    cdef floats a, b
     for i in range(4):
-        sums[i] = x[i] + x[7 - i]
-        differences[i] = x[i] - x[7 - i]
-    odd_part(differences, odd)
-    x[0] = splat(C4) * ((sums[0] + sums[3]) + (sums[1] + sums[2]))
-    x[4] = splat(C4) * ((sums[0] + sums[3]) - (sums[1] + sums[2]))
-    x[2] = splat(C2) * (sums[0] - sums[3]) + splat(C6) * (sums[1] - sums[2])
-    x[6] = splat(C6) * (sums[0] - sums[3]) - splat(C2) * (sums[1] - sums[2])
-    for i in range(4):
-        x[2 * i + 1] = odd[i]
+        sums[i], gaps[i] = x[i] + x[7 - i], x[i] - x[7 - i]
+    a, b = sums[0] + sums[3], sums[1] + sums[2]
+    x[0], x[4] = a + b, a - b
+    a, b = sums[0] - sums[3], sums[1] - sums[2]
+    x[2], x[6] = a + splat(T2) * b, splat(T2) * a - b
+    a = gaps[0] + splat(ROOT_HALF) * (gaps[1] + gaps[2])
+    b = gaps[3] + splat(ROOT_HALF) * (gaps[1] - gaps[2])
+    x[1], x[7] = a + splat(T1) * b, splat(T1) * a - b
+    a = gaps[0] - splat(ROOT_HALF) * (gaps[1] + gaps[2])
+    b = gaps[3] - splat(ROOT_HALF) * (gaps[1] - gaps[2])
+    x[3], x[5] = a - splat(T3) * b, splat(T3) * a + b
 
 
 cdef inline void inverse(floats* x) noexcept nogil:
     cdef Py_ssize_t i
     cdef floats sums[4]
-    cdef floats differences[4]
-    cdef floats odd[4]
-    cdef floats outer = splat(C2) * x[2] + splat(C6) * x[6]
-    cdef floats inner = splat(C6) * x[2] - splat(C2) * x[6]
-    sums[0] = splat(C4) * (x[0] + x[4]) + outer
-    sums[3] = splat(C4) * (x[0] + x[4]) - outer
-    sums[1] = splat(C4) * (x[0] - x[4]) + inner
-    sums[2] = splat(C4) * (x[0] - x[4]) - inner
+    cdef floats gaps[4]
+    cdef floats a = x[2] + splat(T2) * x[6], b = splat(T2) * x[2] - x[6], c, d
+    sums[0], sums[3] = (x[0] + x[4]) + a, (x[0] + x[4]) - a
+    sums[1], sums[2] = (x[0] - x[4]) + b, (x[0] - x[4]) - b
+    a, b = x[1] + splat(T1) * x[7], splat(T1) * x[1] - x[7]
+    c, d = x[3] + splat(T3) * x[5], x[5] - splat(T3) * x[3]
+    gaps[0], gaps[3] = a + c, b + d
+    gaps[1] = splat(ROOT_HALF) * ((a - c) + (b - d))
+    gaps[2] = splat(ROOT_HALF) * ((a - c) - (b - d))
     for i in range(4):
-        odd[i] = x[2 * i + 1]
-    odd_part(odd, differences)
-    for i in range(4):
-        x[i] = sums[i] + differences[i]
-        x[7 - i] = sums[i] - differences[i]
+        x[i], x[7 - i] = sums[i] + gaps[i], sums[i] - gaps[i]

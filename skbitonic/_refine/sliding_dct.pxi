@@ -25,7 +25,7 @@ cdef struct Strip:
     float weight_sums[4][PAIRS]  # a ring of pairs of rows
     Rows noisy_columns[3]  # after the vertical transform
     Rows draft_columns[3]
-    float results[3][8][8][PAIRS]  # weighted, by vertical frequency and column within the block
+    float results[3][8][8][PAIRS]  # by vertical frequency and column within the block
     float weights[PAIRS]
 
 cdef struct Weighting:
@@ -39,8 +39,8 @@ cdef struct Rule:
     bint mapped
     bint draft_mean
     Weighting weighting
-    const float* deviations  # (channel, 64)
-    float whitening[3][64]
+    float whitening[3][64]  # both with the transform's scales
+    float deviations[3][64]
 
 
 cdef inline void split_row(
@@ -84,13 +84,12 @@ cdef void restore_blocks(
 ) noexcept nogil:
     cdef Py_ssize_t v, i
     cdef floats line[8]
-    cdef floats weight = load(&strip.weights[x])
     for v in range(8):
         for i in range(8):
             line[i] = strip.block.noisy[channel][8 * v + i] * splat(deviations[8 * v + i])
         inverse(line)
         for i in range(8):
-            store(&strip.results[channel][v][i][x], line[i] * weight)
+            store(&strip.results[channel][v][i][x], line[i])
 
 
 cdef void shrink_blocks(
@@ -123,22 +122,23 @@ cdef void shrink_blocks(
         passed = by_joint_wiener(block, of_noisy, of_draft) * splat(1.0 / (3 * 64))
     store(&strip.weights[x], splat(1) / (passed + splat(rule.weighting.least_passed)))
     for c in range(rule.channels):
-        restore_blocks(strip, c, x, rule.deviations + 64 * c)
+        restore_blocks(strip, c, x, rule.deviations[c])
 
 
 cdef void accumulate(Strip* strip, const Rule* rule, Py_ssize_t top) noexcept nogil:
     """Add a row of blocks to the ring of sums. Pair x of the strip lies in blocks x to x + 3."""
     cdef Py_ssize_t c, parity, x, v, i
     cdef floats line[8]
-    cdef floats weight
+    cdef floats weight, part
     cdef float* total
     for c in range(rule.channels):
         for parity in range(2):
             for x from 0 <= x < rule.pairs by LANES:
-                for v in range(8):
-                    line[v] = load(&strip.results[c][v][parity][x + OVERLAP])
-                    for i in range(1, 4):
-                        line[v] += load(&strip.results[c][v][2 * i + parity][x + OVERLAP - i])
+                for i in range(4):
+                    weight = load(&strip.weights[x + OVERLAP - i])
+                    for v in range(8):
+                        part = load(&strip.results[c][v][2 * i + parity][x + OVERLAP - i])
+                        line[v] = line[v] + weight * part if i else weight * part
                 inverse(line)
                 for i in range(8):
                     total = &strip.sums[c].values[(top + i) & 7][parity][x]
@@ -179,13 +179,15 @@ cdef void filter_strip(
     cdef Py_ssize_t first = tasks[task, 0], corner = tasks[task, 3], height = tasks[task, 4]
     cdef Py_ssize_t c, k, x, y, top, at
     cdef float* weights
+    cdef float scale
     cdef Rule rule
     rule.channels, rule.draft_mean, rule.pairs = tasks[task, 1], tasks[task, 2], tasks[task, 5]
     rule.mapped, rule.weighting = deviation is not None, weighting
-    rule.deviations = &deviations[first, 0]
     for c in range(rule.channels):
         for k in range(64):
-            rule.whitening[c][k] = 1 / deviations[first + c, k]
+            scale = DCT_SCALES[k >> 3] * DCT_SCALES[k & 7]
+            rule.whitening[c][k] = scale / deviations[first + c, k]
+            rule.deviations[c][k] = scale * deviations[first + c, k]
     memset(strip.sums, 0, sizeof(strip.sums))
     memset(strip.weight_sums, 0, sizeof(strip.weight_sums))
 
