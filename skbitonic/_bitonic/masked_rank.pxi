@@ -19,11 +19,15 @@ cdef inline void find_masks(
     const int16_t[::1] rank_of_count, Py_ssize_t at, Window* window,
 ) noexcept nogil:
     """The masks at `at`; in `reverse`, the neighbours whose masks hold the pixels at `at`."""
-    cdef Py_ssize_t k, i, channel, here, there, size = window.size
+    cdef Py_ssize_t k, i, channel, there, size = window.size
     cdef const float* grey = &guides[0, at]
     cdef const float* smoothed = &guides[1, at]
     cdef const float* grey_bound = &bounds[0, at]
     cdef const float* smoothed_bound = &bounds[1, at]
+    cdef const float* colour = &channels[0, at] if tested else NULL
+    cdef const float* channel_bound = &bounds[2, at] if tested else NULL
+    cdef const float* other
+    cdef Py_ssize_t plane = channels.strides[0] // sizeof(float)
     cdef floats own[2][4]  # read once: the compiler must assume that stores change them
     cdef ints inside[2]
     cdef ints member
@@ -31,7 +35,7 @@ cdef inline void find_masks(
     cdef int16_t lanes[SHORT_LANES]
     cdef const Py_ssize_t* offsets = window.offsets
     cdef shorts* floors = window.floors
-    cdef floats bound
+    cdef floats bound, widest
     for i in range(2):
         own[i][0], own[i][1] = load(grey + i * LANES), load(smoothed + i * LANES)
         own[i][2], own[i][3] = load(grey_bound + i * LANES), load(smoothed_bound + i * LANES)
@@ -42,14 +46,13 @@ cdef inline void find_masks(
             inside[i] = within(own[i][0], grey + there, bound)
             bound = load(smoothed_bound + there) if reverse else own[i][3]
             inside[i] &= within(own[i][1], smoothed + there, bound)
-        for channel in range(tested):
-            for i in range(2):
-                here = at + i * LANES
-                there = here + offsets[k]
-                bound = load(&bounds[2, there if reverse else here])
-                inside[i] &= within(
-                    load(&channels[channel, here]), &channels[channel, there], bound
-                )
+            if tested:
+                bound = load(channel_bound + (there if reverse else i * LANES))
+                widest = gap(load(colour + i * LANES), load(colour + there))
+                for channel in range(1, tested):
+                    other = colour + channel * plane
+                    widest = maximum(widest, gap(load(other + i * LANES), load(other + there)))
+                inside[i] &= at_most(widest, bound)
         member = join_tests(inside[0], inside[1])
         count = count_where(count, member)
         floors[k] = <shorts>member ^ highest_like(count)
@@ -118,6 +121,8 @@ cdef inline shorts select_code(
     cdef shorts found
     if window.kept <= 3:
         found = among_lowest(3, window, codes, origin, from_top)
+    elif window.kept <= 4:
+        found = among_lowest(4, window, codes, origin, from_top)
     elif window.kept <= 5:
         found = among_lowest(5, window, codes, origin, from_top)
     elif window.kept <= 6:
@@ -159,12 +164,16 @@ cdef void rank_row(
 ) noexcept nogil:
     cdef Py_ssize_t at, job, i, tested = 0 if channels is None else channels.shape[0]
     cdef shorts zero = splat_like(scratch[0], 0), origin = zero, found
+    cdef Py_ssize_t last = offsets[offsets.shape[0] - 1]  # in the row that is not yet in the cache
     cdef Window window
     window.size = offsets.shape[0]
     window.offsets = &offsets[0]
     window.floors = scratch
     window.values = scratch + window.size
     for at from start <= at < start + width by SHORT_LANES:
+        for i in range(2):
+            prefetch(&guides[i, at] + last + FORESIGHT)
+            prefetch(&bounds[i, at] + (last if reverse else 0) + FORESIGHT)
         if tested == 3:  # constant arguments give the common cases loops of their own
             find_masks(reverse, 3, guides, channels, bounds, rank_of_count, at, &window)
         elif tested:
@@ -176,6 +185,9 @@ cdef void rank_row(
         for job in range(jobs.shape[0]):
             if origins is not None:
                 origin = load_like(zero, &origins[jobs[job, 1], at])
+                prefetch(&origins[jobs[job, 1], at] + FORESIGHT)
+            prefetch(&out[job, at] + FORESIGHT)
+            prefetch(&codes[jobs[job, 0], at] + last + FORESIGHT)
             select_into(&window, &codes[jobs[job, 0], at], &origin, jobs[job, 2], &found)
             if result_t is int16_t:
                 store(&out[job, at], wrapping_sum(found, origin))

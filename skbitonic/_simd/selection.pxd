@@ -71,8 +71,8 @@ cdef inline code_lanes_t finish_insertion(
     Py_ssize_t kept, code_lanes_t* smallest, code_lanes_t* larger, code_lanes_t ranks
 ) noexcept nogil:
     cdef Py_ssize_t i
-    for i in range(kept // 2):
-        insert(kept, smallest, larger[i])
+    for i in range(kept // 2):  # each has 2 i + 1 values before it
+        insert[code_lanes_t](kept - 2 * i - 1, smallest + 2 * i + 1, larger[i])
     cdef code_lanes_t found = smallest[0]
     for i in range(1, kept):
         found = choose(equal(ranks, splat_like(ranks, i)), smallest[i], found)

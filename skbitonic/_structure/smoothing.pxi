@@ -89,6 +89,8 @@ cdef void along_normals_row(
             if noise is not None:
                 bounds[i] *= load(&noise[0, at + i * LANES])
         for plane in range(values.shape[0]):
+            prefetch(&out[plane, at] + FORESIGHT)
+            prefetch(&values[plane, at] - offsets[0] + FORESIGHT)  # the window's last row
             smooth_pair(&values[plane, at], &offsets[0], weights, count, bounds, &out[plane, at])
 
 
