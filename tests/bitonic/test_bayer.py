@@ -6,6 +6,12 @@ from scipy import ndimage
 from skimage import data, transform
 
 import skbitonic
+from skbitonic._core.image import Image
+from skbitonic._engine.sampling import take_sample
+from skbitonic._noise.intensity import ChannelNoise
+from skbitonic._noise.measure import Noise
+from skbitonic._noise.mosaic import split_sites
+from skbitonic._noise.shadows import unclipped_shadows
 
 RGGB = [[0, 1], [1, 2]]
 QUAD = np.kron(RGGB, np.ones((2, 2), int))
@@ -45,6 +51,57 @@ def test_any_phase_and_size_gains_and_keeps_the_shadows(part, black_level):
     assert 20 * np.log10(np.std(raw - true) / np.std(error)) > 6
     shadows = ndimage.uniform_filter(true, 10) < BLACK + 5 * GAIN
     assert abs(error[shadows].mean()) < 0.001 * 100 * GAIN
+
+
+def chart(white):
+    """Photons in stripes, dark beside bright, and each dark stripe without its edges."""
+    stripes = np.repeat([0, white, 1, white / 2, 3, white / 4], 64)
+    light = np.tile(stripes, (320, 1)) * np.tile([[0.6, 1], [1, 0.7]], (160, 192))
+    return light, [np.s_[:, start + 8 : start + 56] for start in (0, 128, 256)]
+
+
+def worst_bias(result, light, darks, read):
+    """Over the dark stripes and the sites, in deviations of the noise there."""
+    errors = (result - light) / np.sqrt(light + read**2)
+    return max(abs(errors[dark][y::2, x::2].mean()) for dark in darks for y, x in np.ndindex(2, 2))
+
+
+@pytest.mark.parametrize("told", [False, True])
+@pytest.mark.parametrize("room", [0, 0.5, 10])
+@pytest.mark.parametrize(("white", "read"), [(30, 1), (30, 6), (300, 3), (3000, 1.5)])
+def test_shadows_keep_their_level_though_clipped(white, read, room, told):
+    (light, darks), rng, black = chart(white), np.random.default_rng(0), round(8 * read * room)
+    seen = rng.poisson(light) + rng.normal(0, read, light.shape)
+    raw = np.maximum(black + 8 * seen, 0).round().astype(np.uint16)
+    result = (denoise(raw, black_level=black if told else None) - black) / 8
+    assert worst_bias(result, light, darks, read) < 0.1
+    assert np.std(result - light) < np.std(seen - light) / 2
+
+
+@pytest.mark.parametrize("gain", [1, 16])
+def test_zeros_among_plain_counts_are_no_clipping(gain):
+    light, darks = chart(100)
+    light += 0.5
+    result = denoise(gain * np.random.default_rng(0).poisson(light).astype(np.uint16)) / gain
+    assert worst_bias(result, light, darks, 0) < 0.1
+    assert np.std((result - light)[darks[0]]) < 0.2
+
+
+def test_dead_pixels_far_below_the_shadows_are_no_clipping():
+    (light, _), rng = chart(100), np.random.default_rng(0)
+    raw = np.round(24 + 2 * (rng.poisson(light) + rng.normal(0, 3, light.shape))).clip(1)
+    raw[rng.random(raw.shape) < 0.01] = 0
+    sample = take_sample(Image(split_sites(raw), 0))
+    noise = Noise((ChannelNoise(6, 24, 2, 36, bounds=(0, np.inf)),) * 4)
+    assert unclipped_shadows(noise, sample) == noise
+
+
+def test_clipped_shadows_in_a_burst_and_with_an_estimate():
+    (light, darks), rng = chart(100), np.random.default_rng(0)
+    raw = np.maximum(rng.poisson(light, (2, *light.shape)) + rng.normal(0, 3, (2, *light.shape)), 0)
+    assert worst_bias(denoise(raw, axes="TYX")[1], light, darks, 3) < 0.1
+    found = skbitonic.estimate_noise(raw[0], bayer=True)
+    assert worst_bias(denoise(raw[1], found), light, darks, 3) < 0.1
 
 
 @pytest.mark.parametrize("photons", [100, 3000])
