@@ -7,6 +7,7 @@ FOLDER holds a folder for each instrument, of .npz files with the arrays `noisy`
 is in colour; a `noisy` with one axis more than its `truth` is frames of a still scene.
 """
 
+import itertools
 import sys
 from pathlib import Path
 
@@ -70,20 +71,23 @@ def mosaic_of(photo, gamma):
 
 
 def mosaics():
-    for name in ("astronaut", "chelsea", "coffee"):
-        for gamma in (1, 2.2):
-            light = mosaic_of(PHOTOS[name], gamma)
-            raw = expose(light)
-            clean = skbitonic.denoise_bayer(raw, black_level=512, preserve_range=True)
-            before, after = ((mosaic - 512.0) / 40 - light for mosaic in (raw, clean))
-            gain = 10 * np.log10(np.mean(before**2) / np.mean(after**2))
-            shadows = (ndimage.uniform_filter(light, 10) < 15, light < 5)
-            print(
-                f"mosaic of {name}, gamma {gamma}: {gain:+.2f} dB;"
-                " bias in % of white: dark areas {:+.3f}, dark pixels {:+.3f}".format(
-                    *(after[where].mean() for where in shadows)
-                )
-            )
+    print("bias in % of white (and in deviations) of dark areas, and of all pixels under 5 photons")
+    for lowest, name, gamma in itertools.product(
+        (0, 512), ("astronaut", "chelsea", "coffee"), (1, 2.2)
+    ):
+        light = mosaic_of(PHOTOS[name], gamma)
+        raw = np.maximum(expose(light), lowest)
+        clean = skbitonic.denoise_bayer(raw, black_level=512, preserve_range=True)
+        before, after = ((mosaic - 512.0) / 40 - light for mosaic in (raw, clean))
+        gain = 10 * np.log10(np.mean(before**2) / np.mean(after**2))
+        shadows, scaled = (
+            (ndimage.uniform_filter(light, 10) < 15, light < 5),
+            after / np.sqrt(light + 4),
+        )
+        print(
+            f"mosaic of {name}, gamma {gamma}, clipped at {lowest}: {gain:+.2f} dB;",
+            *(f"{after[where].mean():+.3f} ({scaled[where].mean():+.3f})" for where in shadows),
+        )
 
 
 def real_scores(path):
