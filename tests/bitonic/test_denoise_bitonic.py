@@ -1,5 +1,7 @@
 """The main denoiser as a whole, given the noise level."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,6 +14,11 @@ from skimage import data, restoration
 
 from skbitonic import denoise_bitonic
 from skbitonic._bitonic import masks
+from skbitonic._bitonic.settings import check_settings, make_plan
+from skbitonic._core.image import check_image
+from skbitonic._engine.output import Output
+from skbitonic._noise.model import model_noise
+from skbitonic._noise.sigma import check_sigma
 
 
 def noisy_copy(clean, sigma):
@@ -42,6 +49,31 @@ def test_unrefined_is_the_papers_recipe(monkeypatch, shape, levels, radius, shar
         noisy, 1, radius=radius, levels=levels, refine=0, data_range=1 / share, channel_axis=0
     )
     assert rms(found - reference.bitonic_mx(noisy, share, levels, radius)) < 0.03
+
+
+def thresholds(ndim, refine, coarse=1.0):
+    """Of each level's first pass, for noise that averages out like white noise of `coarse`."""
+    image = check_image(scene((16,) * ndim)[1][0], None, ndim=(2, 3))
+    noise = model_noise(image, check_sigma(1, image))
+    noise = replace(noise, spectrum=replace(noise.spectrum, coarse=coarse))
+    settings = check_settings(ndim, None, 4, 8, refine, None)
+    plan = make_plan((1024,) * ndim, noise, settings, Output.of(image, False))
+    return np.array([level.first.rule.threshold for level in plan.levels])
+
+
+@pytest.mark.parametrize("refine", [0, 1])
+@pytest.mark.parametrize("ndim", [2, 3])
+def test_coarse_thresholds_fall_as_the_noise_of_a_mean_does(ndim, refine):
+    _, second, third, fourth = thresholds(ndim, refine)
+    assert_allclose([second / third, third / fourth], np.sqrt(2**ndim))
+
+
+@pytest.mark.parametrize("refine", [0, 1])
+def test_coarse_thresholds_outgrow_noise_that_does_not_average_out(refine):
+    """What the first pass takes for detail is left too, so they grow more than in proportion."""
+    growth = thresholds(2, refine, coarse=3.0) / thresholds(2, refine)
+    assert (growth[1:] > 3.01).all()
+    assert (growth[0] > 1) == (refine == 0)
 
 
 def test_rank_codes_cost_no_quality(monkeypatch):
