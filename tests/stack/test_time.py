@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scenes import rms, scene
-from scipy import ndimage
+from scipy import ndimage, optimize
 from skimage import data
 
 from skbitonic import denoise_bitonic
@@ -195,3 +195,38 @@ def test_the_mean_of_still_frames_is_weighted_by_their_variances(deviations):
     assert np.median(np.abs(found.values - np.average(values, 0, levels**-2))) < 0.05 * least
     assert np.median(found.noise) == pytest.approx(least, rel=0.01)
     assert rms((found.values - STILL / SIGMA) / found.noise) == pytest.approx(1, abs=0.05)
+
+
+def mean_of(frames):
+    own, *others = (merge.Frame(np.float32([x]), None) for x in frames)
+    mean = merge.Mean(own, Spectrum(np.ones((1, 1))), 1, (1.0, 1.0), 1)
+    for other in others:
+        mean.add(other, np.zeros(2))
+    return mean.result()
+
+
+def test_a_fainter_spot_stands_out_against_more_neighbours():
+    """A frame differs from the mean of n others by noise of variance 1 + 1 / n."""
+
+    def faintest_kept(count):
+        def is_kept(peak):
+            found = mean_of([peak * spot(64, 64), *np.zeros((count, 128, 128))])
+            return found.values[0, 64, 64] > 0.999 * peak
+
+        return optimize.bisect(lambda peak: is_kept(peak) - 0.5, 0.5, 20, xtol=0.01)
+
+    assert faintest_kept(6) / faintest_kept(1) == pytest.approx(np.sqrt(7 / 6 / 2), rel=0.02)
+
+
+def test_noise_a_little_above_the_expected_is_merged_as_fully():
+    frames = noisy(np.zeros((7, 128, 128)), 1)
+    right, above = (rms(mean_of(x * frames).values) / x for x in (1, 1.13))
+    assert above == pytest.approx(right, rel=0.01)
+
+
+def test_a_frame_is_averaged_with_the_three_on_each_side_at_any_strength():
+    """So weak a filter leaves the mean as it is, and each frame's noise shows its share of that."""
+    frames = noisy(np.zeros((9, 96, 96)), 1)
+    result = denoise_bitonic(frames, 1, strength=0.05, axes="TYX")[4]
+    shares = np.linalg.lstsq(frames.reshape(9, -1).T, result.ravel(), rcond=None)[0]
+    assert_allclose(shares, [0, *[1 / 7] * 7, 0], atol=0.03)
