@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scenes import scene
 
 from skbitonic import denoise_bayer, denoise_bitonic, estimate_noise
+from skbitonic._stack.driver import StackFilter
 
 
 def stack_of(*lengths):
@@ -91,6 +92,30 @@ def test_sigma_and_mask_for_one_frame_or_for_all(lazy):
     each = call([0, 1], None)
     assert_array_equal(each[:, 0], stack[:, 0])
     assert_array_equal(each[:, 1], denoise_bitonic(stack[:, 1], 1, axes="TYX"))
+
+
+@pytest.mark.parametrize("axes", ["NYX", "TYX"])
+def test_each_frame_has_its_own_map(axes):
+    stack, sigma = stack_of(3, 24, 30), np.ones((3, 24, 30))
+    for index, frame in enumerate(sigma):
+        frame[:, 10 * index : 10 * index + 5] = 0
+    assert_array_equal(denoise_bitonic(stack, sigma, axes=axes) == stack, sigma == 0)
+
+
+def test_lazy_series_keep_their_places_along_unequal_axes():
+    stack = stack_of(2, 3, 2, 16, 16)
+    result = denoise_bitonic(da.from_array(stack), 1, axes="NNTYX")
+    assert_array_equal(result.compute(), denoise_bitonic(stack, 1, axes="NNTYX"))
+
+
+@pytest.mark.parametrize("axes", ["NNYX", "NTYX"])
+def test_a_task_takes_few_frames_of_a_large_chunk(axes, monkeypatch):
+    stack, sizes, fill = stack_of(2, 7, 16, 16), [], StackFilter.fill
+    expected, most = denoise_bitonic(stack, 1, axes=axes), 3 * 16 * 16
+    monkeypatch.setattr("skbitonic._stack.lazy._TASK_VALUES", most)
+    monkeypatch.setattr(StackFilter, "fill", lambda *x: sizes.append(x[1].size) or fill(*x))
+    assert_array_equal(denoise_bitonic(da.from_array(stack), 1, axes=axes).compute(), expected)
+    assert max(sizes) <= most
 
 
 def test_one_progress_for_the_whole_stack():

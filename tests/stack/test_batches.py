@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -12,9 +13,9 @@ from scipy import ndimage
 from skimage import data
 
 from skbitonic import NoiseWarning, _simd, denoise_bitonic, estimate_noise
-from skbitonic._core.jobs import MEMORY_BUDGET
+from skbitonic._core import jobs
 from skbitonic._engine import steps, tiles
-from skbitonic._stack import driver
+from skbitonic._stack import driver, series
 
 RNG = np.random.default_rng(0)
 CLEAN = np.array([data.astronaut()[y : y + 45, 170:240] / 255 for y in range(30, 300, 30)])
@@ -83,6 +84,13 @@ def test_series_do_not_depend_on_how_jobs_cut_them(axes, monkeypatch):
     assert_array_equal(denoise_bitonic(frames, axes=axes, workers=3), expected)
 
 
+def test_a_frame_that_matches_no_neighbour_shares_no_batch_with_means():
+    clean = CLEAN[[2, 2, 7, 2], ..., 0]
+    frames = clean + np.random.default_rng(1).normal(0, 0.02, clean.shape)
+    together, apart = (denoise_bitonic(frames, 0.02, axes="TYX", workers=n) for n in (1, 4))
+    assert_array_equal(together, apart)
+
+
 @pytest.mark.parametrize("openmp", [_simd.OPENMP, False])
 @pytest.mark.parametrize("axes", ["NYX", "CYX", "TYX", None])
 def test_frames_and_tiles_run_as_jobs_of_one_worker(axes, openmp, blocks, monkeypatch):
@@ -117,9 +125,27 @@ def test_ten_times_the_frames_need_no_more_memory(axes, count):
     assert many < few + 0.3  # of one more copy of the frames
 
 
-def test_large_frames_take_turns_within_the_budget(blocks, monkeypatch):
-    monkeypatch.setattr(driver, "BYTES_PER_VALUE", MEMORY_BUDGET)
-    denoise_bitonic(GREY, 0.1, axes="NYX", workers=4)
+def test_a_series_lets_go_of_the_frames_behind_it(monkeypatch):
+    held, counts, prepare = [], [], series.prepare
+
+    def spy(*arguments):
+        frame = prepare(*arguments)
+        held.append(weakref.ref(frame.image))
+        counts.append(sum(image() is not None for image in held))
+        return frame
+
+    monkeypatch.setattr(series, "prepare", spy)
+    denoise_bitonic(np.tile(GREY[:8, :16, :16], (6, 1, 1)), 0.1, axes="TYX", workers=1)
+    assert max(counts) <= 2 * series.TIME_REACH + 1 + driver._MERGED_PER_BATCH
+
+
+@pytest.mark.parametrize(("axes", "shape"), [("NYX", (8,)), ("NTYX", (2, 40))])
+def test_batches_and_plans_take_turns_within_the_budget(axes, shape, blocks, monkeypatch):
+    """It has room for three frames, and so for one batch at a time."""
+    frames = np.random.default_rng(0).normal(size=(*shape, 16, 16))
+    monkeypatch.setattr(jobs, "MEMORY_BUDGET", 3 * 16 * 16 * jobs.BYTES_PER_VALUE)
+    monkeypatch.setattr(threading.Thread, "start", lambda _: pytest.fail("started a thread"))
+    denoise_bitonic(frames, 1, axes=axes, workers=4)
     assert {block[1:] for block in blocks} == {(4, threading.get_ident())}
 
 
