@@ -86,6 +86,13 @@ def test_the_budget_bounds_the_jobs_in_flight(nested):
     assert max(counts) == 4
 
 
+def test_jobs_within_jobs_divide_their_share_of_the_budget():
+    def several(_, workers, __):
+        return results(lambda *_: jobs.memory_share(), 3, workers)
+
+    assert results(several, 2, 6) == [[jobs.MEMORY_BUDGET // 6] * 3] * 2
+
+
 def test_results_do_not_pile_up_behind_a_slow_job():
     started = []
 
@@ -155,17 +162,19 @@ def test_an_error_of_the_progress_callback_ends_them():
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_ends_them():
-    ended = []
+    ended, waiting = [], threading.Event()
 
-    def job(index, *_):
+    def job(index, _, progress):
         if index == 1:
+            progress(0.5)
+            assert waiting.wait(PATIENCE)  # the pool cannot join a thread that it is still starting
             os.kill(os.getpid(), signal.SIGINT)
         run_kernels(ended)
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            results(job, 9, 2)
+            run_jobs(job, range(9), 2, 1, Progress(lambda _: waiting.set()))
     finally:
         signal.signal(signal.SIGINT, before)
     assert not ended
