@@ -193,14 +193,14 @@ def test_a_build_without_openmp_heeds_its_variables(default, limit, expected, mo
 
 
 @needs_threads
-def test_a_child_has_threads_after_its_parent_had_them():
+def test_a_child_has_threads_only_on_request_after_its_parent_had_them():
     python(f"""{COUNTING}
         import signal, sys
 
         assert threads_started(workers=2) >= 1
         if (child := os.fork()) == 0:
             signal.alarm(120)
-            os._exit(threads_started(workers=2) < 1)
+            os._exit(threads_started() > 0 or threads_started(workers=2) < 1)
         sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
     """)
 
@@ -229,16 +229,18 @@ def test_a_forkserver_child_has_threads(tmp_path):
 
 
 @needs_threads
-def test_a_child_that_imports_after_its_parent_used_openmp():
+def test_a_child_that_imports_after_its_parent_used_openmp_and_then_forks():
     python(f"""{COUNTING}
-        import ctypes, signal, sys
+        import ctypes, signal
 
         work = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
         ctypes.CDLL("libgomp.so.1").GOMP_parallel(work, None, 2, 0)
-        if (child := os.fork()) == 0:
+        for generation in range(2):
+            if child := os.fork():
+                os._exit(os.waitpid(child, 0)[1] != 0)
             signal.alarm(120)
-            os._exit(threads_started(workers=2) < 1)
-        sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+            assert threads_started(workers=2) >= 1
+        os._exit(0)
     """)
 
 
