@@ -156,3 +156,15 @@ def test_every_chunk_of_a_lazy_sigma_is_checked(axes, wrong):
     image, sigma = (da.from_array(x, (2, 40, 40) if axes else 640) for x in (image, sigma))
     with pytest.raises(ValueError, match="sigma must be finite and at least 0"):
         denoise_bitonic(image, sigma, axes=axes).compute()
+
+
+def test_a_source_chunk_is_made_only_once_all_that_it_waits_for_is_there():
+    def fail(block):
+        raise OSError("not there")
+
+    made = []
+    source = da.from_delayed(dask.delayed(lambda: made.append(1) or np.ones(2))(), (2,), float)
+    turn = graphs.in_turn(source, da.ones(2).map_blocks(fail, meta=np.ones(0)))
+    with pytest.raises(OSError, match="not there"):
+        turn.compute(scheduler="synchronous")
+    assert not made
