@@ -191,6 +191,22 @@ def test_an_output_that_appears_meanwhile_is_kept(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+def test_a_folder_that_cannot_be_replaced_is_put_back(tmp_path, monkeypatch):
+    target, rename = tmp_path / "a.zarr", Path.rename
+    WRITERS["a.zarr"](target)
+
+    def refuse_the_new(path, to):
+        if (path / "new").exists():
+            raise PermissionError("in use")
+        return rename(path, to)
+
+    monkeypatch.setattr(Path, "rename", refuse_the_new)
+    with pytest.raises(PermissionError), staging.staged(target, force=True) as new:
+        (new / "new").mkdir(parents=True)
+    assert list(tmp_path.iterdir()) == [target]
+    assert np.array_equal(zarr.open(target, mode="r")[...], STACK)
+
+
 def test_an_interruption_waits_for_a_rename():
     steps = []
 

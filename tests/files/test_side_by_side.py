@@ -9,8 +9,9 @@ import tifffile
 from astropy.io import fits
 from pictures import assert_denoised, noisy
 
+from skbitonic._cli.console import Console
 from skbitonic._core import jobs
-from skbitonic._files import filtering
+from skbitonic._files import filtering, on_disk
 
 
 @pytest.fixture
@@ -50,3 +51,32 @@ def test_a_file_too_large_for_its_share_runs_by_itself(command, calls, monkeypat
     command("denoise", ".", "-o", "out", "--workers", "2")
     assert calls == {30: (1, False), 31: (1, False), 33: (1, False), 700: (2, True)}
     assert_denoised(np.load("out/00.npy"), np.load("00.npy"), "YX")
+
+
+def test_a_streamed_file_runs_by_itself(command, calls, monkeypatch):
+    monkeypatch.setattr(on_disk, "HELD_VALUES", 2000)
+    for rows in 30, 60:
+        np.save(str(rows), noisy((rows, 40)))
+    command("denoise", ".", "-o", "out", "--workers", "2")
+    assert calls == {30: (1, False), 60: (2, True)}
+
+
+def test_the_budget_limits_how_many_files_run_at_once(command, calls, monkeypatch):
+    monkeypatch.setattr(jobs, "MEMORY_BUDGET", 64 << 20)
+    for rows in range(30, 34):
+        np.save(str(rows), noisy((rows, 40)))
+    command("denoise", ".", "-o", "out", "--workers", "4")
+    assert set(calls.values()) == {(2, False)}
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_bar_only_rises_through_files_of_several_pictures(command, workers, monkeypatch):
+    shown = []
+    monkeypatch.setattr(Console, "advance", lambda _, fraction, label: shown.append(fraction))
+    pixels = noisy((40, 40))
+    for name in "a.fits", "b.fits":
+        fits.HDUList([fits.PrimaryHDU(pixels), fits.ImageHDU(pixels)]).writeto(name)
+    command("denoise", ".", "-o", "out", "--workers", workers)
+    assert shown == sorted(shown)
+    assert shown[0] <= 1 / 4
+    assert shown[-1] == 1
