@@ -1,5 +1,7 @@
 """The Wiener refinements against the plain reference."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -61,6 +63,25 @@ def test_sliding_wiener(shape, channels, depth, uneven):
     # The kernel's colour axes come from two Jacobi sweeps.
     assert_allclose(found, expected, atol=3e-4 if channels == 1 else 5e-3)
     assert_array_equal(run(step.shrink, step.margin, noisy, draft, noise, workers=5), found)
+
+
+def test_every_slab_that_touches_the_wanted_slices_counts():
+    noisy, draft, spectrum, _ = inputs((24, 8, 9), 1, False)
+    step, wanted = SlidingWiener(spectrum, FITTED, 8), np.s_[11:13, 0:8, 0:9]
+    grid = Grid(noisy.shape[1:], step.margin, 1, wanted)
+    found = grid.view(step.shrink(grid, grid.load(noisy), grid.load(draft), None))
+    expected = reference.sliding_wiener(noisy, draft, spectrum, 8, np.ones(grid.shape), FITTED)
+    assert_allclose(found[:, *wanted], expected[:, *wanted], atol=3e-4)
+
+
+def test_slices_that_share_all_their_noise_are_filtered_as_one_image():
+    """A DCT across them puts the signal and the noise alike into its first frequency."""
+    noisy, draft, spectrum, _ = inputs((24, 25), 1, True)
+    flat = SlidingWiener(spectrum, FITTED)
+    expected = run(flat.shrink, flat.margin, noisy, draft, None)
+    deep = SlidingWiener(replace(spectrum, across=np.array([8, *[1e-2] * 7])), FITTED, 8)
+    found = run(deep.shrink, deep.margin, *(np.stack([x] * 8, 1) for x in (noisy, draft)), None)
+    assert_allclose(found, np.stack([expected] * 8, 1), atol=1e-3)
 
 
 @pytest.mark.usefixtures("instruction_set")
@@ -131,6 +152,15 @@ def test_spots(shape, uneven, channels):
     expected = np.concatenate([reference.restore_spots(*x, level, FITTED) for x in groups])
     assert_allclose(found, expected, atol=1e-3)
     assert np.abs(found - estimate).max() > 1
+
+
+@pytest.mark.parametrize(("specks", "sign"), [(True, -1), (False, 1), (False, -1)])
+def test_only_narrow_dark_spots_count_as_specks(specks, sign):
+    squares = np.sum((np.indices((1, 41, 41))[1:] - 20) ** 2, axis=0)
+    spot = sign * 7 * np.exp(-squares / (2 * 0.65**2))
+    step = Spots(Spectrum(np.eye(1)), (1.0, 1.0), FITTED, specks)
+    share = run(step.restore, step.margin, spot, 0 * spot, None)[0, 20, 20] / spot[0, 20, 20]
+    assert share > 0.7 if specks or sign > 0 else share < 0.1
 
 
 @pytest.fixture(scope="module")
