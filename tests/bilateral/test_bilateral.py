@@ -189,6 +189,13 @@ def test_footprint_is_the_element_in_use(kernel, position):
     assert_allclose(shaped, 40 * function)
 
 
+def test_a_float32_step_just_beyond_the_limit_is_an_edge():
+    """Halfway to the rim, eq. (4.5) leaves half the contrast. float32 rounds that 0.1 up."""
+    for step, joined in (np.float32(0.1), False), (np.nextafter(np.float32(0.1), 0), True):
+        image = np.float32([0, step])
+        assert bilateral_dilation(image, 4, 0.2, kernel="laplace", pilot=image)[0] == joined * step
+
+
 def test_a_grey_pilot_steers_every_channel():
     image, pilot = noise((9, 2, 11)), noise((9, 11), seed=1)
     result = bilateral_opening(image, 5, 40, pilot=pilot, channel_axis=1)

@@ -60,6 +60,12 @@ def test_integers_are_rescaled_like_img_as_float(entry):
         entry.assert_alike(result * top / unit, expected * top / unit)
 
 
+def test_unsigned_integers_do_not_ring_below_black():
+    image = 255 * (np.random.default_rng(0).random((40, 40)) > 0.9).astype(np.uint8)
+    assert skbitonic.denoise_bitonic(image / 255, 0.1, noise="white").min() < 0
+    assert skbitonic.denoise_bitonic(image, 25.5, noise="white").min() == 0
+
+
 @for_each(DENOISERS)
 def test_floats_are_neither_rescaled_nor_clipped(entry):
     image = noisy(entry.shape) - 120

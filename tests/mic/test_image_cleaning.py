@@ -130,6 +130,23 @@ def test_hot_pixels_do_not_set_the_thresholds(photo):
     assert np.abs(cleaned - plain)[hot == photo].mean() < 0.05
 
 
+def test_features_on_under_one_percent_of_clean_ground_are_no_outliers():
+    image = np.zeros((64, 64))
+    image[20, 20:36] = 8
+    bands = denoise_mic(image, 3, return_bands=True)[1]
+    assert_allclose(bands.rms, [[np.sqrt(np.mean(image**2)), 0]])
+
+
+def test_a_line_of_min_area_is_kept_across_tiles(monkeypatch):
+    image = with_noise(np.zeros((20, 200)), 0.01)
+    image[10, 45:105] += 8
+    monkeypatch.setattr(tiles, "TILE_VALUES", 1)
+    monkeypatch.setattr(tiles, "shape_for_halo", lambda *_: (20, 50))
+    for area, height in (60, 8), (61, 0):
+        result = denoise_mic(image, 3, min_area=area, band_rms=[[1, 1]])
+        assert_allclose(result[10, 45:105], height, atol=0.1)
+
+
 @pytest.mark.parametrize("min_area", [None, 12])
 def test_chunks_and_tiles_equal_the_whole(monkeypatch, min_area):
     image = with_noise(data.camera()[:300, 100:400])

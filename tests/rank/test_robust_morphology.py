@@ -60,6 +60,14 @@ def test_occo_matches_the_reference(instruction_set, seed, flat):
     assert_allclose(occo(image, footprint, structure=structure), expected, rtol=0, atol=0)
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+def test_curved_occo_of_thousands_of_pixels(instruction_set, workers):
+    rng, footprint = np.random.default_rng(0), np.ones((3, 3), bool)
+    image, structure = rng.integers(0, 99, (90, 200)).astype(float), rng.integers(-9, 9, (3, 3))
+    expected = cleaning.occo(image, footprint, structure)
+    assert_array_equal(occo(image, footprint, structure=structure, workers=workers), expected)
+
+
 @pytest.mark.parametrize("function", [robust_opening, robust_closing, occo])
 def test_missing_pixels_stay_and_influence_nothing(function):
     image = np.random.default_rng(0).random((20, 25))
