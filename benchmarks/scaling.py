@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -38,6 +38,10 @@ def two_against_one(call, repeats=9):
     return speedup(paired_seconds({n: partial(call, workers=n) for n in (1, 2)}, repeats), 2, 1)
 
 
+def half_of_the_frames(_):
+    denoise_bitonic(FRAMES[::2], axes="NYX", workers=1)
+
+
 def workers():
     """The speed of two workers against one."""
     for name, call in CALLS.items():
@@ -50,6 +54,13 @@ def workers():
             list(pool.map(partial(denoise_bitonic, workers=1), FRAMES))
 
     show("the frames on the caller's own threads", two_against_one(own_threads))
+    with ProcessPoolExecutor(2) as pool:
+
+        def processes(workers):
+            for _ in range(2 // workers):
+                list(pool.map(half_of_the_frames, range(workers)))
+
+        show("the machine's limit: two processes", two_against_one(processes))
 
 
 def folder():

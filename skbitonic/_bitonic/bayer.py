@@ -14,13 +14,11 @@ from skbitonic._bitonic.settings import check_settings
 from skbitonic._core.arguments import check_choice
 from skbitonic._core.axes import Stack, check_stack
 from skbitonic._core.foreign import unit_of
-from skbitonic._core.image import Image, check_array, check_image, peek_shape
+from skbitonic._core.image import check_array, check_image, peek_shape
 from skbitonic._core.progress import Progress, reporting
 from skbitonic._core.types import Array, Doubles
 from skbitonic._core.workers import check_workers
 from skbitonic._engine.output import Output
-from skbitonic._engine.sampling import take_sample
-from skbitonic._noise.measure import measure
 from skbitonic._noise.model import check_range
 from skbitonic._noise.mosaic import (
     check_mosaic_shape,
@@ -29,12 +27,9 @@ from skbitonic._noise.mosaic import (
     split_sites,
     split_stack,
 )
-from skbitonic._noise.outliers import for_measuring
-from skbitonic._noise.shadows import unclipped_shadows
 from skbitonic._noise.sigma import NoiseSpec, Sigma, check_sigma, check_stack_sigma, check_strength
 from skbitonic._refine.constants import FITTED
 from skbitonic._stack.driver import StackFilter
-from skbitonic._stack.job import Job
 
 __all__ = ["denoise_bayer"]
 
@@ -111,7 +106,7 @@ def denoise_bayer(
     Warns
     -----
     NoiseWarning
-        If, with no `sigma`, the noise could not be told from the picture. Filtering is then gentle.
+        If, with no `sigma`, the noise could not be told from the picture. Check the result.
 
     See Also
     --------
@@ -145,7 +140,7 @@ def denoise_bayer(
     kind, threads = check_choice("noise", noise, ("auto", "white")), check_workers(workers)
     choices = kind, check_strength(strength), check_range(data_range)
     blacks = _check_black_level(black_level, unit_of(mosaic))
-    planner = _MosaicPlanner(settings, *choices, _ALIASED, mosaic=True, black_levels=blacks)
+    planner = BitonicPlanner(settings, *choices, _ALIASED, mosaic=True, black_levels=blacks)
     if axes is not None:
         stack = check_stack(mosaic, axes, channel_axis, mask, lazy=False, name="mosaic")
         with reporting(progress) as report:
@@ -157,18 +152,6 @@ def denoise_bayer(
     with reporting(progress) as report:
         job = planner(planes, spec, Output.of(planes, preserve_range), threads)
         return join_sites(job.run(planes, spec.map, threads, report), whole.shape)
-
-
-class _MosaicPlanner(BitonicPlanner):
-    """Read noise is normal, so a sensor's clipping can be undone even where photons are few."""
-
-    def __call__(self, image: Image, spec: NoiseSpec, output: Output, workers: int) -> Job:
-        if self.kind == "auto" and not spec.plain and image.channels.size:
-            sample = take_sample(for_measuring(image) if self.settings.remove_outliers else image)
-            spec = NoiseSpec(
-                unclipped_shadows(spec.noise or measure(sample, True, workers), sample)
-            )
-        return super().__call__(image, spec, output, workers)
 
 
 def _denoise_stack(

@@ -120,7 +120,7 @@ def denoise_bitonic(
     Warns
     -----
     NoiseWarning
-        If, with no `sigma`, the noise could not be told from the picture. Filtering is then gentle.
+        If, with no `sigma`, the noise could not be told from the picture. Check the result.
 
     See Also
     --------

@@ -36,7 +36,7 @@ _DRAFT_THRESHOLD = 3.4
 
 # The draft's smaller windows leave this much more noise to the coarse levels. In an image they are
 # smaller by a few pixels, which matters the less the more the noise has made them grow.
-_DRAFT_LEFTOVER, _LEFTOVER_FALL, _BALL_LEFTOVER = 1.74, 0.16, 2.94
+_DRAFT_LEFTOVER, _LEFTOVER_FALL, _BALL_LEFTOVER = 1.8, 0.8, 2.94
 
 # Unrefined, a ball leaves this much more than a disc, since its Gaussian weighs few of its voxels.
 _VOLUME_LEFTOVER = 2.1
@@ -107,8 +107,9 @@ def make_plan(
     if settings.refine == 0 or min(shape[-2:]) < BLOCK_SIDE:
         levels, refinements = _unrefined_levels(shape, noise, settings), ()
     else:
-        usual = round(4.6 + 5 * min(noise.strength, 0.7))
-        levels = _draft_levels(shape, settings, usual, noise.understated, noise.spectrum.coarse)
+        # In steps, so that like images share a plan
+        strength = min(round(noise.strength - 0.03, 1) + 0.03, 0.7)
+        levels = _draft_levels(shape, settings, strength, noise.understated, noise.spectrum.coarse)
         refinements = (
             Refiner.of(
                 noise.spectrum,
@@ -168,14 +169,11 @@ def _unrefined_levels(shape: Shape, noise: NoiseModel, settings: Settings) -> tu
 
 @functools.lru_cache(maxsize=32)
 def _draft_levels(
-    shape: Shape, settings: Settings, usual: int, understated: float, coarse_noise: float
+    shape: Shape, settings: Settings, strength: float, understated: float, coarse_noise: float
 ) -> tuple[Level, ...]:
-    """A cheaper MX that errs towards smoothness: refinement restores detail but keeps any noise.
-
-    The noise's strength counts only through the `usual` radius, so that like images share a plan.
-    """
+    """A cheaper MX that errs towards smoothness: refinement restores detail but keeps any noise."""
     volume, growth = _is_volume(settings), _radius_growth(settings)
-    radius = settings.radius or usual + growth
+    radius = settings.radius or round(4.6 + 5 * strength) + growth
 
     def rule(rank_radius: int, half_width: int) -> MaskRule:
         # In a ball, noise alone spans the range that the local factor takes for detail.
@@ -192,7 +190,7 @@ def _draft_levels(
         top = coarse = rule(radius // 2 if growth < 0 else (radius + 1) // 2, radius - 1)
     else:  # larger windows at the top level, where most of the time goes, gain under 0.03 dB
         top, coarse = rule(radius - 2, radius - 3), rule(radius - 1, radius - 2)
-    leftover = _BALL_LEFTOVER if volume else _DRAFT_LEFTOVER - _LEFTOVER_FALL * (usual - 5)
+    leftover = _BALL_LEFTOVER if volume else _DRAFT_LEFTOVER - _LEFTOVER_FALL * strength
     # Correlated noise that the masks took for detail is left as well, hence the power above 1.
     leftover *= coarse_noise**1.4
     return _levels(shape, top, coarse, settings, leftover=leftover, draft=True)

@@ -1,7 +1,7 @@
-"""What the stages do not see: spikes, constant padding, and channels that repeat another."""
+"""What the stages do not see: spikes, constant padding, holes, and channels that repeat another."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -22,6 +22,9 @@ _LONE = 1e-3
 # constant.
 _AREA, _MOST = 0.02, 0.8
 
+# A box of 16 pixels spans 3.5 deviations, so no noise bridges a gap of this many spans.
+_HOLE_GAP = 4
+
 
 @dataclass(frozen=True)
 class Exclusions:
@@ -33,6 +36,8 @@ class Exclusions:
     padding: tuple[Array, ...] = ()
     #: (channel, plane): the channel gets that plane's result, and pixels where they differ stay.
     copies: tuple[tuple[int, int], ...] = ()
+    #: Whether 0 in all channels stands for no reading
+    holes: bool = False
 
     def reach(self, ndim: int) -> int:
         """How far `hide` reads."""
@@ -53,6 +58,8 @@ class Exclusions:
             np.copyto(values[plane], np.nan, where=differs)
         for level in self.padding:
             np.copyto(values, np.nan, where=padding_of(pixels, valid, channels, level))
+        if self.holes:
+            np.copyto(values, np.nan, where=~pixels.any(axis=0))
         if self.spike_limits is not None:
             hide_spikes(values, self.spike_limits, workers)
 
@@ -113,6 +120,20 @@ def _is_quiet(sample: Sample, channels: Indices, level: Array) -> bool:
     for axis in range(equal.ndim)[-2:]:
         lone &= np.roll(equal, 1, axis) & np.roll(equal, -1, axis)
     return bool(np.count_nonzero(lone) <= _LONE * np.count_nonzero(equal))
+
+
+def without_holes(sample: Sample) -> Sample:
+    """A new sample if 0 stands for no reading, as in a depth map: no other value comes near it."""
+    boxes = sample.sorted_boxes
+    if not (boxes[..., 0] == 0).all(axis=0).any():
+        return sample
+    whole = (boxes[..., 0] > 0).all(axis=0) & ~np.isnan(boxes[..., -1]).any(axis=0)
+    span = np.median(np.ptp(boxes[:, whole], axis=-1)) if whole.any() else 0
+    readings = sample.boxes[:, sample.boxes.any(axis=0)]
+    if span == 0 or (readings < _HOLE_GAP * span).any():
+        return sample
+    valid = np.broadcast_to(sample.channels.any(axis=0), sample.channels.shape)
+    return replace(sample, valid=valid if sample.valid is None else valid & sample.valid)
 
 
 def find_copies(sample: Sample, channels: Indices) -> dict[int, int]:

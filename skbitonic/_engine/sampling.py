@@ -48,6 +48,11 @@ class Sample:
     places: tuple[Indices, ...] | None
     image_shape: Shape
 
+    @property
+    def depth(self) -> int:
+        """The number of slices that join up; 1 for an image."""
+        return self.window[-3] if len(self.window) > 2 else 1
+
     def values(self) -> Doubles:
         """A float64 copy of `channels`, with NaN for the missing pixels."""
         return _with_nan(self.channels, self.valid)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skbitonic._core.types import Doubles, Flags, Indices
+from skbitonic._engine.exclusions import without_holes
 from skbitonic._engine.sampling import Sample
 from skbitonic._noise import bins as binned
 from skbitonic._noise import direct, position
@@ -14,7 +15,7 @@ from skbitonic._noise.blocks import SHAPE, Blocks, cut_blocks
 from skbitonic._noise.colours import principal_axes
 from skbitonic._noise.features import BlockStatistics
 from skbitonic._noise.flat import white_variance
-from skbitonic._noise.intensity import ChannelNoise, Readings, counted, fit_curve
+from skbitonic._noise.intensity import NORMAL_PHOTONS, ChannelNoise, Readings, counted, fit_curve
 from skbitonic._noise.limits import Values
 from skbitonic._noise.networks import Networks
 
@@ -23,10 +24,6 @@ _ROUNDING = 1e-7
 
 # Fewer blocks than this have no statistics for the networks to read.
 _FEWEST_BLOCKS = 8
-
-# With fewer photons than this at a limit, the noise there is too far from normal for its clipping
-# to be undone.
-NORMAL_PHOTONS = 30
 
 # However quiet a block is expected to be, its deviation is taken as this share of the usual one.
 _QUIETEST = 0.03
@@ -52,15 +49,15 @@ class Analysis:
     @classmethod
     def of(cls, sample: Sample, mosaic: bool = False, workers: int = 1) -> "Analysis":
         """Prepare a sample, of a `mosaic`'s four sites or of an ordinary image."""
+        sample = sample if mosaic else without_holes(sample)
         blocks = cut_blocks(sample, workers)
         variances = white_variance(blocks.coarse, blocks.fine, blocks.noisy)[0][:, 0]
         channels = (variances >= _ROUNDING**2).nonzero()[0]
         blocks, values = blocks.of_channels(channels), Values.of(sample, channels)
         statistics, used = None, np.asarray(blocks.noisy.any(axis=0) & blocks.whole.all(axis=0))
         if blocks.shape == SHAPE and np.count_nonzero(used) >= _FEWEST_BLOCKS:
-            statistics = BlockStatistics.of(
-                blocks, values, sample.extent[channels], mosaic, workers
-            )
+            extent = sample.extent[channels]
+            statistics = BlockStatistics.of(blocks, values, extent, sample.depth, mosaic, workers)
         return cls(sample, channels, blocks, values, statistics, used, workers)
 
     def frame(self, channel: int) -> tuple[float, float]:
@@ -86,8 +83,9 @@ class Analysis:
         counts = [counted(readings, pile, step) for pile in piles.tolist()]
         if (noise := counts[0] or counts[1]) is None:
             noise = fit_curve(readings.before_clipping(np.where(clipped, piles, _FREE)))
-        if clipped.any():
-            normal = noise.variance(piles.clip(-_FAR, _FAR)) > NORMAL_PHOTONS * noise.gain**2
+        if clipped.any():  # only normal noise can have its clipping undone
+            least = max(NORMAL_PHOTONS * noise.gain**2, step**2)
+            normal = noise.variance(piles.clip(-_FAR, _FAR)) > least
             if (clipped & ~normal).any():
                 return self.curve(channel, readings, clipped & normal)
         undone = clipped[:: int(np.sign(scale))]
@@ -128,13 +126,13 @@ class Analysis:
         return None if cells.too_few else cells
 
     def by_position(self, networks: Networks, variances: Doubles) -> tuple[Doubles, Doubles | None]:
-        """The `variances` corrected for position, and the factor of each cell if they differ."""
+        """The `variances` corrected for position, and the factor of each block if they differ."""
         assert self.statistics is not None
         if (cells := self.cells) is None:
             return variances, None
-        inputs = position.network_input(self.statistics, cells, variances, self.used)
-        factors = position.read(networks["position"], inputs, cells, self.workers)
-        return variances if factors is None else variances * factors[cells.labels] ** 2, factors
+        inputs, energies = position.network_input(self.statistics, cells, variances, self.used)
+        factors = position.read(networks["position"], inputs, energies, cells, self.workers)
+        return variances if factors is None else variances * factors**2, factors
 
     def axes(self, noises: list[ChannelNoise], variances: Doubles) -> Axes:
         """The colour axes of noise with these `variances` (channel, block)."""

@@ -27,8 +27,14 @@ PAIRS = 25
 TAIL_EDGES = (0.3, 0.62)
 TAILS = len(TAIL_EDGES) + 1
 
-# More of either adds time and no accuracy.
-_BLOCKS, _WINDOWS = 1800, 20
+#: The last output is the correlation of the noise between neighbouring slices.
+ACROSS = PAIRS + TAILS
+
+# The blocks that give the spectrum. More add time and no accuracy.
+_BLOCKS = 1800
+
+# The squares of 32 x 32 pixels that are searched for periodic patterns
+_WINDOWS = 20
 
 
 @functools.cache

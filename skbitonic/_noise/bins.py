@@ -8,6 +8,7 @@ import numpy as np
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices
 from skbitonic._noise.features import (
     DIRECT_ESTIMATES,
+    SAMPLED_BLOCKS,
     BlockStatistics,
     evenly,
     median,
@@ -15,21 +16,16 @@ from skbitonic._noise.features import (
     summarise,
 )
 from skbitonic._noise.intensity import Readings
-from skbitonic._noise.networks import Network, NetworkInput
+from skbitonic._noise.networks import Ensemble, NetworkInput
 
-_MOST_BINS, _BLOCKS_PER_BIN = 12, 6
+# Each bin is a node of the curve of variances.
+_MOST_BINS = 12
 
-# The blocks that stand for a bin, and for the whole channel
-_BIN_SAMPLE, _CHANNEL_SAMPLE = 96, 512
+# The blocks that stand for a bin
+_BIN_SAMPLE = 96
 
 # The usual difference between channels in the prediction of their level
 _CHANNELS_DIFFER = 0.15
-
-# How much more steeply than in the flattest bin the spectrum falls, where a bin has half the weight
-_EDGY = 0.4
-
-# A bias is lessened by this share of its error: a false one would shift a clean image's levels.
-_BIAS_DOUBT = 0.5
 
 #: The outputs for a bin: its level over the channel's; the channel's over the reference; its bias;
 #: the chance that the low and the high pile are the clipping of normal noise.
@@ -52,7 +48,7 @@ class Bins:
     def of(cls, places: Doubles, used: Flags) -> "Bins":
         """Bins spaced half by rank and half by value, so that a few bright cells get their own."""
         total = int(np.count_nonzero(used))
-        count = min(max(total // _BLOCKS_PER_BIN, 1), _MOST_BINS)
+        count = min(max(total // 6, 1), _MOST_BINS)
         # Ranks come from a histogram: blocks of equal mean then share a bin, in any dtype.
         cells = (places.clip(0, 1) * 255.9 + 0.0137).astype(np.intp)
         histogram = np.bincount(cells[used], minlength=256)
@@ -76,19 +72,14 @@ class Bins:
 
 def network_input(
     statistics: BlockStatistics, channel: int, bins: Bins, piles: Doubles
-) -> tuple[NetworkInput, Doubles]:
-    """A row for each bin, and the weight of each bin in the channel's level."""
+) -> NetworkInput:
+    """A row for each bin."""
     energies, traits = statistics.energies[channel], statistics.traits[channel]
     own = summarise(energies, traits, bins.members, statistics.workers)
-    some = evenly(bins.used.nonzero()[0], _CHANNEL_SAMPLE)
+    some = evenly(bins.used.nonzero()[0], SAMPLED_BLOCKS)
     whole = summarise(energies, traits, some[np.newaxis], 1)[0]
     direct = own[:, :DIRECT_ESTIMATES]
-    # A bin that holds nothing but edges must not unsettle the level that the others are held to.
-    slopes = direct[:, 1] - direct[:, 0]
-    slopes -= slopes.min()
-    weights = bins.shares / (1 + np.square(slopes / _EDGY) ** 2)
-    weights /= weights.sum()
-    usual = weights @ direct
+    slopes, usual = direct[:, 1] - direct[:, 0], bins.shares @ direct
     deviations = np.sqrt(statistics.references[channel]) * np.exp(direct[:, 1:2])
     distances = np.abs(bins.medians[:, np.newaxis] - piles) / deviations
     reach = 1 / (1 + np.square(np.minimum(distances, 1e3)))
@@ -99,12 +90,13 @@ def network_input(
         "the bin's statistics against the channel's": [own - whole],
         "steps to the darker and the brighter bin": _steps(direct),
         "nearness to each pile": [reach],
-        "the bin's place and weight": [bins.medians, np.sqrt(weights), slopes, *_sizes(bins)],
+        "against the quietest and the flattest bin": [direct - direct.min(0), slopes - min(slopes)],
+        "the bin's place and size": [bins.medians, np.sqrt(bins.shares), *_sizes(bins)],
         "the whole channel": [overall[np.newaxis].repeat(len(own), 0)],
     }
     shortcuts = np.zeros((len(own), CLIPPED.stop, DIRECT_ESTIMATES), np.float32)
     shortcuts[:, RELATIVE], shortcuts[:, ABSOLUTE] = direct - usual, usual
-    return NetworkInput.of(groups, shortcuts), weights
+    return NetworkInput.of(groups, shortcuts)
 
 
 def _steps(levels: Floats) -> list[Array]:
@@ -128,26 +120,22 @@ def _saturation(bins: Bins, reach: Doubles) -> list[Array]:
 
 
 def read(
-    network: Network, statistics: BlockStatistics, bins: list[Bins], piles: Doubles
+    network: Ensemble, statistics: BlockStatistics, bins: list[Bins], piles: Doubles
 ) -> list[tuple[Readings, Flags]]:
     """For each channel, the readings and at which of its two `piles` normal noise is clipped."""
-    prepared = [network_input(statistics, c, bins[c], piles[c]) for c in range(len(bins))]
-    predicted = [network.predict(inputs) for inputs, _ in prepared]
+    inputs = (network_input(statistics, c, bins[c], piles[c]) for c in range(len(bins)))
+    predicted = list(map(network.predict, inputs))
     overall, doubts = np.swapaxes(
-        [x[1] @ pair for x, pair in zip(prepared, predicted, strict=True)], 0, 1
+        [own.shares @ pair for own, pair in zip(bins, predicted, strict=True)], 0, 1
     )
     # Where it is in doubt how much of the finest detail is noise, the channels are taken to agree.
     absolute, doubts = overall[:, ABSOLUTE], doubts[:, ABSOLUTE]
     common = absolute @ doubts**-2 / (doubts**-2).sum()
     absolute = common + (absolute - common) / (1 + (doubts / _CHANNELS_DIFFER) ** 2)
     absolute += np.log(statistics.references) / 2
-    # One instrument has clipped them all, or none.
-    piled = np.isfinite(piles)
-    clipped = piled & ((overall[:, CLIPPED] * piled).sum(axis=0) > piled.sum(axis=0) / 2)
+    clipped = np.isfinite(piles) & (overall[:, CLIPPED] > 0.5)
     found = []
     for own, (predictions, errors), level in zip(bins, predicted, absolute, strict=True):
-        biases = predictions[:, BIAS]
-        biases = np.sign(biases) * np.maximum(np.abs(biases) - _BIAS_DOUBT * errors[:, BIAS], 0)
-        levels = predictions[:, RELATIVE] + level
+        levels, biases = predictions[:, RELATIVE] + level, predictions[:, BIAS]
         found.append(Readings(own.medians, own.shares, levels, errors[:, RELATIVE], biases))
     return list(zip(found, clipped, strict=True))

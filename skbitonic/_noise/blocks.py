@@ -26,9 +26,14 @@ MIDDLE, TOTAL, COARSE, FINE = range(RINGS, RINGS + 4)
 # The finest third of the frequencies holds little detail and still enough coefficients.
 _FINE_SHARE = 0.36
 
-# A block with this share of repeated pixels shows a drawing or padding, not noise. With the second
-# share it does so if its spectrum is also that of an edge. Half a photon per pixel gives 47%.
-SILENT_TIES, _EDGE_TIES, _EDGE_SLOPE = 0.9, 0.6, 2.5
+# A block with this share of repeated pixels shows a drawing or padding, not noise.
+_SILENT_TIES = 0.9
+
+# With this share it may show a clean edge. Half a photon per pixel gives 47%.
+_EDGE_TIES = 0.6
+
+# It does if its coarse frequencies hold this many times the energy of its fine ones.
+_EDGE_SLOPE = 2.5
 
 # One hot pixel gives a block a skew of 7.7, and four give 3.6. Normal noise stays below 1.5.
 _SPIKED_SKEW = 3.5
@@ -102,7 +107,7 @@ def cut_blocks(sample: Sample, workers: int = 1) -> Blocks:
 
     for side in (BLOCK_SIDE, 4, 2, 1):
         shape = _block_shape(window[-2:], side)
-        tops, lefts = map(_starts, pixels.shape[-2:], window[-2:], shape)
+        tops, lefts = map(block_starts, pixels.shape[-2:], window[-2:], shape)
         count = pixels.shape[1] * len(tops) * len(lefts)
         coefficients = machine.empty((len(pixels), count, shape[0] * shape[1]), _FLOAT)
         sums = machine.empty((len(pixels), len(bands(shape)) + 1, count), _FLOAT)
@@ -138,7 +143,7 @@ def cut_blocks(sample: Sample, workers: int = 1) -> Blocks:
 def _without_drawings(whole: Flags, ties: Doubles, energies: Floats) -> Flags:
     """The `whole` blocks that are neither constant nor a clean edge."""
     edges = (ties > _EDGE_TIES) & (energies[:, COARSE] > _EDGE_SLOPE * energies[:, FINE])
-    noisy = whole & ~edges & (ties <= SILENT_TIES)
+    noisy = whole & ~edges & (ties <= _SILENT_TIES)
     # What little is left of a drawing is its corners and thin lines.
     noisy[3 * noisy.sum(axis=1) < edges.sum(axis=1)] = False
     return noisy
@@ -159,17 +164,14 @@ def _block_shape(window: Shape, side: int) -> Shape:
     return (across, along) if window[0] <= window[1] else (along, across)
 
 
-def first_block(length: int, window: int, side: int) -> int:
-    """Where blocks start. Those that coincided with a JPEG's would miss the steps between them.
+@functools.lru_cache(maxsize=32)
+def block_starts(length: int, window: int, side: int) -> Indices:
+    """Along one axis. Blocks that coincided with a JPEG's would miss the steps between them.
 
     The windows of a large image have been placed off that grid already.
     """
-    return side // 2 if window == length >= 64 and side == BLOCK_SIDE else 0
-
-
-@functools.lru_cache(maxsize=32)
-def _starts(length: int, window: int, side: int) -> Indices:
-    within = np.arange(first_block(length, window, side), window - side + 1, side, dtype=np.intp)
+    first = side // 2 if window == length >= 64 and side == BLOCK_SIDE else 0
+    within = np.arange(first, window - side + 1, side, dtype=np.intp)
     return np.add.outer(np.arange(0, length, window, dtype=np.intp), within).ravel()
 
 

@@ -26,8 +26,11 @@ _WAVERING = 0.3
 # far as the picture holds only noise at that frequency.
 _TILT = 0.4
 
-# Below the first figure, a frequency, colour is filtered this many times harder, against mottling.
-_COARSE, _COARSE_COLOUR = 0.2, 2.2
+# Below this frequency, noise in colour shows as mottling.
+_COARSE = 0.2
+
+# It is filtered this many times harder.
+_COARSE_COLOUR = 1.5
 
 # The departure from white noise from which that holds in full
 _PLAINLY_COLOURED = 0.07
@@ -75,8 +78,7 @@ class Spectra:
         coloured = beyond_doubt(departure, doubt)
         variances = np.exp(2 * (centre + coloured * (levels - centre)) @ _spreading())
         unseen = UNSEEN**2 * np.exp(2 * coloured * offsets + 2 * (1 - coloured) * offsets.min())
-        variances = np.maximum(variances - unseen, 0)
-        variances *= beyond_doubt(math.sqrt(variances.mean() / unseen.mean()), 1)
+        variances *= variances / (variances + unseen)  # less that, but smoothly and never 0
         bands = np.digitize(frequencies(SHAPE), TAIL_EDGES)
         # Too low a variance costs more than too high a one, so it is raised by the network's error,
         # and twice over by the noise's own unevenness.
@@ -99,13 +101,14 @@ class Spectra:
         return variances * fall ** (_TILT * noisy)
 
 
-def profile_down(predictions: Doubles, errors: Doubles) -> tuple[float, ...]:
-    """The variance at each frequency down the blocks over the mean; empty if they are all 1."""
-    levels, errors = (x[:, :PAIRS].reshape(len(x), 5, 5)[..., 1:] for x in (predictions, errors))
-    levels = (levels - levels.mean(axis=1, keepdims=True)).mean(axis=(0, 2))
-    kept = beyond_doubt(float(levels.std()), math.hypot(_NEGLIGIBLE, errors.mean()))
-    variances = np.exp(2 * kept * levels @ _interpolation())
-    return tuple((variances / variances.mean()).tolist()) if kept else ()
+def across_slices(correlation: float, error: float) -> tuple[float, ...]:
+    """The variance at each frequency across slices, for noise that a Gaussian has blurred."""
+    correlation = min(correlation * beyond_doubt(correlation, math.hypot(_NEGLIGIBLE, error)), 1)
+    if not correlation:
+        return ()
+    lags, waves = np.arange(BLOCK_SIDE), dct_matrix(BLOCK_SIDE)
+    variances = np.diag(waves @ correlation ** np.subtract.outer(lags, lags) ** 2 @ waves.T)
+    return tuple(np.maximum(variances, UNSEEN**2).tolist())
 
 
 @functools.cache

@@ -18,13 +18,18 @@ from skbitonic._noise.intensity import ChannelNoise
 # Anscombe's term, in photons squared. It keeps the variance even down to about three photons.
 _ANSCOMBE = 3 / 8
 
-# From this many photons the normal distribution stands in for Poisson's. With fewer, no
-# count above the second figure matters.
-_MANY_PHOTONS, _COUNTS = 20, 48
+# From this many photons the normal distribution stands in for Poisson's.
+_MANY_PHOTONS = 20
+
+# With fewer, a count above this has a chance of under 1e-7.
+_COUNTS = 48
 _LOG_FACTORIALS = np.array([math.lgamma(count + 1) for count in range(_COUNTS)])
 
-# Nodes per deviation, and the furthest that the table reaches from the mean intensity.
-_DENSITY, _FURTHEST = 16, 2048
+# The table's nodes per deviation
+_DENSITY = 16
+
+# In deviations: the furthest that it reaches from the mean intensity
+_FURTHEST = 2048
 
 # In deviations from a limit or from darkness: close together where the bias bends.
 _DISTANCES = np.concatenate([np.arange(0, 4, 0.2), np.geomspace(4, 100, 10)])

@@ -100,7 +100,7 @@ def estimate_noise(
 ) -> NoiseEstimate:
     """Measure the noise of an image: its size by intensity, position, frequency and colour.
 
-    It reads at most 512 x 512 evenly spread pixels, as 8 x 8 blocks. Three small neural networks,
+    It reads at most 512 x 512 evenly spread pixels, as 8 x 8 blocks. Small neural networks,
     fitted on simulated noise, tell from the blocks' statistics what is noise and what is texture.
     Padding, saturated areas, hot pixels and missing pixels are left out.
 
@@ -129,7 +129,7 @@ def estimate_noise(
     Warns
     -----
     NoiseWarning
-        If the noise could not be told from the picture. The result is then on the low side.
+        If the noise could not be told from the picture. The result may then be far off.
 
     See Also
     --------

@@ -14,17 +14,23 @@ import numpy as np
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._core.workers import workers_worth
 from skbitonic._noise import kernels
-from skbitonic._noise.blocks import MIDDLE, RINGS, TOTAL, Blocks
+from skbitonic._noise.blocks import MIDDLE, RINGS, SHAPE, TOTAL, Blocks, bands, product
 from skbitonic._noise.limits import Values
 
 #: Blocks along each side of a cell, the unit of position and of the Fourier transform
 CELL = 4
 
 #: Noise under this share of the finest detail cannot be seen. It is the target where there is none.
-UNSEEN = 0.15
+UNSEEN = 0.1
 
-# A group is summarised at these quantiles, and over the blocks that are quiet in these bands.
-_TENTHS, _GUIDES = np.array([1, 3, 5, 8], np.intp), np.array([MIDDLE, TOTAL], np.intp)
+#: The blocks that stand for a whole image
+SAMPLED_BLOCKS = 512
+
+# A group of blocks is summarised at these quantiles,
+_TENTHS = np.array([1, 3, 5, 8], np.intp)
+
+# and over those that are quiet in these bands.
+_GUIDES = np.array([MIDDLE, TOTAL], np.intp)
 
 
 def level(variances: Array) -> Floats:
@@ -94,6 +100,27 @@ def summarise(energies: Floats, traits: Floats, members: Indices, workers: int) 
 DIRECT_ESTIMATES = 3
 
 
+def between_slices(blocks: Blocks, used: Flags, depth: int) -> Floats:
+    """(2, band): the correlation of a block with that in the next slice, in all and in quiet ones.
+
+    The slices join up in runs of that `depth`. An image has zeros.
+    """
+    found = np.zeros((2, TOTAL + 1), np.float32)
+    if blocks.grid is None or depth == 1:
+        return found
+    step = math.prod(blocks.grid[-2:])
+    joined = (np.arange(len(used) - step) // step + 1) % depth > 0
+    first = evenly(np.flatnonzero(joined & used[:-step] & used[step:]), SAMPLED_BLOCKS)
+    if len(first):
+        own, following = (blocks.coefficients[:, x].clip(-1e9, 1e9) for x in (first, first + step))
+        terms = np.array([2 * own * following, own**2 + following**2]).sum(axis=1)
+        shared, both = product(terms, bands(SHAPE)[: TOTAL + 1].T.copy())
+        ratios = shared / (both + 1e-30)
+        quiet = both[:, TOTAL] <= np.quantile(both[:, TOTAL], 1 / 3)
+        found[:] = ratios.mean(axis=0), ratios[quiet].mean(axis=0)
+    return found
+
+
 @dataclass(frozen=True)
 class BlockStatistics:
     """What is known of the channels that may hold noise, before any network is run."""
@@ -107,11 +134,12 @@ class BlockStatistics:
     energies: Floats  # (channel, band, block), relative to `references`
     traits: Floats  # (channel, trait, block)
     facts: Floats  # (channel, feature), about the channel as a whole
+    slices: Floats  # `between_slices`
     workers: int
 
     @classmethod
     def of(
-        cls, blocks: Blocks, values: Values, extent: Doubles, mosaic: bool, workers: int
+        cls, blocks: Blocks, values: Values, extent: Doubles, depth: int, mosaic: bool, workers: int
     ) -> "BlockStatistics":
         """Each channel of `blocks` must have some that are noisy."""
         references = usual_variance(blocks.fine, blocks.noisy)[:, 0]
@@ -122,7 +150,8 @@ class BlockStatistics:
         traits = np.empty((len(skews), 3, skews.shape[1]), np.float32)
         traits[:, 0], traits[:, 1], traits[:, 2] = blocks.densities, sign * skews, blocks.ties
         steps = np.array([values.step(channel) for channel in range(len(references))])
-        facts = np.empty((len(references), 11), np.float32)
+        facts = np.empty((len(references), 14), np.float32)
+        slices = between_slices(blocks, np.asarray(blocks.noisy.any(axis=0)), depth)
         for channel, deviation in enumerate(np.sqrt(references) * blocks.units):
             step, noisy = steps[channel], int(np.count_nonzero(blocks.noisy[channel]))
             facts[channel] = [
@@ -134,8 +163,11 @@ class BlockStatistics:
                 noisy / np.count_nonzero(blocks.whole[channel]),
                 len(references) > 1,
                 mosaic,
+                slices.any(),
+                *slices[1, [MIDDLE, RINGS - 1]],
             ]
-        return cls(blocks, sign, references, steps / blocks.units, energies, traits, facts, workers)
+        steps /= blocks.units
+        return cls(blocks, sign, references, steps, energies, traits, facts, slices, workers)
 
 
 def _log_within(value: float, low: float, high: float) -> float:

@@ -10,6 +10,9 @@ from skbitonic._core.types import Doubles
 from skbitonic._noise import kernels
 from skbitonic._noise.features import beyond_doubt
 
+#: With fewer photons than this, their noise is far from normal.
+NORMAL_PHOTONS = 30
+
 # A change of the deviation by less than this share, as a root mean square, is not worth following.
 _NEGLIGIBLE = 0.05
 
@@ -84,17 +87,6 @@ class ChannelNoise:
         gain, floor = self.gain * bend, self.floor * bend
         return replace(
             self, sigma=math.sqrt(line * bend), level=level, gain=gain, floor=floor, bends=bends
-        )
-
-    def capped(self, share: float, extent: Doubles) -> "ChannelNoise":
-        """With this `share` of any excess over `sigma` taken off, within the image's `extent`."""
-        if self.uniform or not share or extent[0] == extent[1]:
-            return self
-        nodes = np.array(self.nodes or np.linspace(extent[0], extent[1], 12))
-        bends = self.bend(nodes) / np.maximum(self.variance(nodes) / self.sigma**2, 1) ** share
-        biases = self.biases or (0.0,) * len(nodes)
-        return replace(
-            self, nodes=tuple(nodes.tolist()), bends=tuple(bends.tolist()), biases=biases
         )
 
     def as_recorded(self) -> "ChannelNoise":

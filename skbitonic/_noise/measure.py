@@ -9,33 +9,25 @@ import numpy as np
 from skbitonic._engine.sampling import Sample
 from skbitonic._noise import position, spectrum_features
 from skbitonic._noise.analysis import Analysis
-from skbitonic._noise.correlation import Correlation, Spectra, profile_down
-from skbitonic._noise.crowds import noise_under_crowd
-from skbitonic._noise.features import beyond_doubt
+from skbitonic._noise.axes import ACROSS
+from skbitonic._noise.correlation import Correlation, Spectra, across_slices
 from skbitonic._noise.field import Field
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.mosaic import equalised, join_sites, without_padding
 from skbitonic._noise.networks import load_networks
 from skbitonic._noise.plausible import check_repeats
-from skbitonic._noise.spectrum import BLOCK_SIDE
+from skbitonic._noise.shadows import unclipped_shadows
 from skbitonic._noise.warning import warn_of_doubt
 
-# A warning is due from this mean error in the logarithm of the deviation, if the noise might then
-# be this share of the image's range.
-_DOUBTFUL, _VISIBLE = 0.6, 0.03
+# A warning is due from this mean error in the logarithm of the deviation. It is set so that under
+# 5% of the good results in benchmarks/simulated_noise.py get one.
+_DOUBTFUL = 0.37
 
-# From this error on, no intensity is given much more noise than the usual one.
-_UNSURE = 0.18
-
-# In a crowd, the networks' reading gives way to one that is below this share of it.
-_CROWDED = 0.7
+# But not if the noise can hardly be this share of the image's range.
+_VISIBLE = 0.02
 
 # A mosaic's sites keep their own readings, which may differ, unless the joint one is below this.
 _LOWER = 0.95
-
-# That reading is lowered by so many of its errors, beyond the second figure. A sharp texture
-# aliases to something very like noise, and with many photons there is little noise to remove.
-_MOSAIC_CAUTION, _SURE = 3, 0.1
 
 
 @dataclass(frozen=True)
@@ -76,16 +68,15 @@ class Noise:
 
 def measure(sample: Sample, mosaic: bool = False, workers: int = 1) -> Noise:
     """The noise of the image that `sample` was taken from, or of a `mosaic`'s four sites."""
-    noise = (
-        _of_mosaic(sample, workers)
-        if mosaic
-        else _of_analysis(Analysis.of(sample, workers=workers))
-    )
+    if mosaic:
+        noise = Noise(unclipped_shadows(_of_mosaic(sample, workers), sample))
+    else:
+        noise = _of_analysis(Analysis.of(sample, workers=workers))
     check_repeats(sample, np.array([channel.sigma for channel in noise.channels]))
     return noise
 
 
-def _of_mosaic(sample: Sample, workers: int) -> Noise:
+def _of_mosaic(sample: Sample, workers: int) -> tuple[ChannelNoise, ...]:
     """A sensor's noise is white. Detail can only add to a reading, so the lower of two holds."""
     sites = by_intensity(sample, mosaic=True, workers=workers)
     values = equalised(without_padding(sample.values()))[0]
@@ -94,8 +85,8 @@ def _of_mosaic(sample: Sample, workers: int) -> Noise:
     whole = Sample(joined, None, window, None, joined.shape[1:])
     analysis = Analysis.of(whole, mosaic=True, workers=workers)
     if analysis.statistics is None:
-        return Noise(sites)
-    grey = _of_analysis(analysis, _MOSAIC_CAUTION).channels[0]
+        return sites
+    grey = _of_analysis(analysis).channels[0]
     own, shared = zip(
         *(
             (x.variance(level), grey.variance(level))
@@ -104,18 +95,16 @@ def _of_mosaic(sample: Sample, workers: int) -> Noise:
         strict=True,
     )
     if sum(shared) > _LOWER**2 * sum(own):
-        return Noise(sites)
-    return Noise(
-        tuple(
-            replace(grey.at_level(level), limits=site.limits, bounds=site.bounds)
-            if site.sigma
-            else site
-            for site, level in zip(sites, sample.level.tolist(), strict=True)
-        )
+        return sites
+    return tuple(
+        replace(grey.at_level(level), limits=site.limits, bounds=site.bounds)
+        if site.sigma
+        else site
+        for site, level in zip(sites, sample.level.tolist(), strict=True)
     )
 
 
-def _of_analysis(analysis: Analysis, caution: float = 0) -> Noise:
+def _of_analysis(analysis: Analysis) -> Noise:
     sample, networks = analysis.sample, load_networks()
     noises = analysis.by_intensity(networks)
     if analysis.statistics is None:
@@ -123,21 +112,18 @@ def _of_analysis(analysis: Analysis, caution: float = 0) -> Noise:
     variances, factors = analysis.by_position(networks, analysis.variances(noises))
     view = analysis.axes(noises, variances)
     inputs, references, squares = spectrum_features.network_input(analysis.statistics, view)
-    spectra = Spectra.of(*networks["spectrum"].predict(inputs), references)
+    predictions, errors = networks["spectrum"].predict(inputs)
+    spectra = Spectra.of(predictions, errors, references)
 
     factor, sigmas = math.sqrt(spectra.variances.mean()), np.array([x.sigma for x in noises])
-    factor *= math.exp(-caution * max(spectra.doubt - _SURE, 0))
-    under = noise_under_crowd(analysis)
-    if under is not None and under.mean() < _CROWDED * factor * sigmas.mean():
-        warn_of_doubt(under.mean(), factor * sigmas.mean())
-        return Noise(_in_all_channels(analysis, Noise.white(under).channels))
-    at_stake = spectra.plausible * np.mean(sigmas / analysis.blocks.units)
-    if spectra.doubt > _DOUBTFUL and at_stake > _VISIBLE:
-        warn_of_doubt(factor * sigmas.mean(), spectra.plausible * sigmas.mean())
-    if factor == 0:
-        return Noise(_in_all_channels(analysis, [ChannelNoise(0.0)] * len(noises)))
+    most = spectra.plausible * np.mean(sigmas / analysis.blocks.units)
+    if spectra.doubt > _DOUBTFUL and most > _VISIBLE:
+        taken = factor * sigmas.mean()
+        warn_of_doubt(taken, taken * math.exp(-spectra.doubt), spectra.plausible * sigmas.mean())
 
-    correlation, across = None, _across_slices(analysis, noises)
+    correlation, across = None, ()
+    if analysis.statistics.slices.any():
+        across = across_slices(predictions[0, ACROSS], errors[0, ACROSS])
     if spectra.coloured or across:
         observed = squares.mean(axis=1, dtype=np.float64)
         arrays = view.basis, spectra.to_filter_with(observed)
@@ -146,12 +132,7 @@ def _of_analysis(analysis: Analysis, caution: float = 0) -> Noise:
     # Counted photons are known exactly, unless the spectrum tells against them.
     if not (all(x.gain and not x.floor for x in noises) and abs(math.log(factor)) < 0.1):
         noises = [noise.times(factor) for noise in noises]
-    # Where detail can pass for noise, it can also pass for a rise of the noise with intensity.
-    share, extents = beyond_doubt(spectra.doubt, _UNSURE), sample.extent[analysis.channels]
-    noises = [noise.capped(share, extent) for noise, extent in zip(noises, extents, strict=True)]
-    field = None
-    if factors is not None and analysis.cells is not None:
-        field = position.as_field(factors, analysis.cells, sample)
+    field = None if factors is None else position.as_field(factors, sample)
     return Noise(_in_all_channels(analysis, noises), correlation, field)
 
 
@@ -168,27 +149,3 @@ def _in_all_channels(
 ) -> tuple[ChannelNoise, ...]:
     found = dict(zip(analysis.channels.tolist(), noises, strict=True))
     return tuple(found.get(c, ChannelNoise(0.0)) for c in range(len(analysis.sample.channels)))
-
-
-def _across_slices(analysis: Analysis, noises: list[ChannelNoise]) -> tuple[float, ...]:
-    """The spectrum across the slices of a volume, from sections through every fourth row."""
-    sample = analysis.sample
-    if len(sample.window) != 3 or min(sample.window) < BLOCK_SIDE:
-        return ()
-    channels, valid = (
-        None if x is None else x.swapaxes(1, 2)[:, ::4] for x in (sample.channels, sample.valid)
-    )
-    assert channels is not None
-    window = (1, sample.window[0], sample.window[2])
-    sections = Sample(channels, valid, window, None, sample.image_shape)
-    side = Analysis.of(sections, workers=analysis.workers)
-    if side.statistics is None or not np.array_equal(side.channels, analysis.channels):
-        return ()
-    view = side.axes(noises, side.variances(noises))
-    if sample.window[0] < sample.channels.shape[1]:  # the windows do not join up in depth
-        view = replace(view, squares=view.squares[:0], windows=view.windows[:0])
-    return profile_down(
-        *load_networks()["spectrum"].predict(
-            spectrum_features.network_input(side.statistics, view)[0]
-        )
-    )

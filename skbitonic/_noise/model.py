@@ -10,17 +10,15 @@ from skbitonic._core.arguments import check_real
 from skbitonic._core.foreign import is_lazy
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles, Indices
-from skbitonic._engine.exclusions import Exclusions, find_copies, find_padding
+from skbitonic._engine.exclusions import Exclusions, find_copies, find_padding, without_holes
 from skbitonic._engine.sampling import Sample, take_sample
 from skbitonic._engine.scaling import CurvedScaling, Scaling
-from skbitonic._noise import kernels
-from skbitonic._noise.analysis import NORMAL_PHOTONS
 from skbitonic._noise.blocks import frequencies
 from skbitonic._noise.colours import principal_axes
 from skbitonic._noise.correlation import Correlation
 from skbitonic._noise.curves import curve_unit, make_curve
 from skbitonic._noise.features import beyond_doubt
-from skbitonic._noise.intensity import ChannelNoise
+from skbitonic._noise.intensity import NORMAL_PHOTONS, ChannelNoise
 from skbitonic._noise.least import least_deviations
 from skbitonic._noise.limits import Values
 from skbitonic._noise.measure import Noise, by_intensity, measure
@@ -53,8 +51,11 @@ _AVERAGED = 0.5
 _WINDOW_SHARE = 0.55
 
 # Below this share of the range, a picture's own grain can pass for noise, and what is left of the
-# noise is hard to see. Beyond the second figure the caller means to keep most of it.
-_FAINT, _MOST_UNDERSTATED = 0.03, 1.5
+# noise is hard to see.
+_FAINT = 0.03
+
+# A caller who understates the noise by more than this factor means to keep most of it.
+_MOST_UNDERSTATED = 1.5
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ def model_noise(
     noise, noise_map = spec.noise, spec.map
     if image.channels.size == 0 or factor < _FAINTEST:
         return None
-    sample = take_sample(image)
+    sample = take_sample(image) if white else without_holes(take_sample(image))
     typical, unit, factors = 1.0, 1.0, [factor] * len(sample.channels)
     if noise is None:
         noise = measure(sample, mosaic, workers)
@@ -167,7 +168,8 @@ def model_noise(
         given, least = cast(Noise, spec.noise).channels, least_deviations(sample).tolist()
         ratio *= min(least[c] / given[c].sigma for c in wanted)
     understated = 1 + (min(max(ratio, 1), _MOST_UNDERSTATED) - 1) * beyond_doubt(strength, _FAINT)
-    exclusions = Exclusions(limits, find_padding(sample, channels), copies)
+    holes = sample is not take_sample(image)
+    exclusions = Exclusions(limits, find_padding(sample, channels), copies, holes)
     return NoiseModel(
         scaling, deviations, spectrum, strength, exclusions, extent, scarce, understated, unit
     )
@@ -251,14 +253,6 @@ def _scaling(
     units = np.array([x * curve_unit(noise) for x, noise in zip(factors, noises, strict=True)])
     if not scarce and all(noise.uniform and not noise.clipped for noise in noises):
         return Scaling(channels, offsets, units)
-    for index, (noise, channel) in enumerate(zip(noises, channels, strict=True)):
-        if noise.clipped and not noise.gain:
-            # The filter meets what clipping has left of the noise, over the image's intensities.
-            low, high = sample.extent[channel]
-            met = (2 * sample.level[channel] + low + (high - low) / 4 * np.arange(5)) / 3
-            ends = (np.array(noise.limits) - met[:, np.newaxis]) / noise.sigma
-            kept = sum(kernels.clipped_normal(*x)[2] for x in ends.tolist()) / len(met)
-            units[index] *= math.sqrt(max(kept, 0.1))
     return CurvedScaling(channels, offsets, units, tuple(map(make_curve, noises, offsets, units)))
 
 

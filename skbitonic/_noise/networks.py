@@ -1,4 +1,4 @@
-"""Three small neural networks that predict the noise from statistics of blocks.
+"""Small neural networks that predict the noise from statistics of blocks.
 
 They never see pixels, and predict only how large the noise is. `simulate` fits them.
 """
@@ -55,29 +55,35 @@ class Network:
                 found[-1] *= kept
         return found
 
-    def predict(self, inputs: NetworkInput, workers: int = 1) -> tuple[Doubles, Doubles]:
-        """(row, output): the median of each output, and its mean absolute error."""
-        outputs = self.activations(inputs.features, workers=workers)[-1]
-        predictions, doubts = decode(outputs, inputs.shortcuts)
-        return predictions.astype(np.float64), np.exp(doubts, dtype=np.float64)
-
 
 def decode(outputs: Floats, shortcuts: Floats) -> tuple[Floats, Floats]:
     """The predictions and the logarithms of their errors, from the last layer."""
-    parts = outputs.reshape(*shortcuts.shape[:2], shortcuts.shape[2] + 2)
-    predictions = parts[..., 0] + np.einsum("rah,rah->ra", parts[..., 2:], shortcuts)
+    parts = outputs.reshape(*outputs.shape[:-1], -1, shortcuts.shape[2] + 2)
+    predictions = parts[..., 0] + np.einsum("...rah,rah->...ra", parts[..., 2:], shortcuts)
     return predictions, np.minimum(parts[..., 1], 2)
 
 
-Networks = dict[str, Network]  # "intensity", "position" and "spectrum"
+class Ensemble(tuple[Network, ...]):
+    """Networks that were fitted alike from different starts. On new ground they disagree."""
+
+    def predict(self, inputs: NetworkInput, workers: int = 1) -> tuple[Doubles, Doubles]:
+        """(row, output): the median of each output, and its mean absolute error."""
+        outputs = [x.activations(inputs.features, workers=workers)[-1] for x in self]
+        predictions, logs = np.array(decode(np.array(outputs), inputs.shortcuts), np.float64)
+        mean = predictions.sum(axis=0) / len(self)
+        return mean, (np.exp(logs) + np.abs(predictions - mean)).sum(axis=0) / len(self)
+
+
+Networks = dict[str, Ensemble]  # "intensity", "position" and "spectrum"
 
 
 def save_networks(networks: Networks, path: Path) -> None:
-    """Write them, with their weights in half precision."""
+    """Write them, with their weights in half precision. Each array has a row for each member."""
     arrays = {}
-    for name, network in networks.items():
-        arrays[f"{name}.inputs"] = np.stack([network.centres, network.spreads])
-        arrays |= {f"{name}.{i}": x.astype(np.float16) for i, x in enumerate(network.layers)}
+    for name, ensemble in networks.items():
+        arrays[f"{name}.inputs"] = np.array([ensemble[0].centres, ensemble[0].spreads])
+        for index, layers in enumerate(zip(*(x.layers for x in ensemble), strict=True)):
+            arrays[f"{name}.{index}"] = np.array(layers, np.float16)
     np.savez_compressed(path, **arrays)  # type: ignore[arg-type]
 
 
@@ -90,5 +96,5 @@ def load_networks(path: Path = PATH) -> Networks:
     for name in {key.split(".")[0] for key in arrays}:
         layers = (arrays[key] for i in range(len(arrays)) if (key := f"{name}.{i}") in arrays)
         centres, spreads = arrays[f"{name}.inputs"]
-        networks[name] = Network(centres, spreads, tuple(layers))
+        networks[name] = Ensemble(Network(centres, spreads, x) for x in zip(*layers, strict=True))
     return networks

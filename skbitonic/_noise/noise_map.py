@@ -53,7 +53,7 @@ def estimate_noise_map(
     Warns
     -----
     NoiseWarning
-        If the noise could not be told from the picture. The result is then on the low side.
+        If the noise could not be told from the picture. The result may then be far off.
 
     See Also
     --------
@@ -95,7 +95,7 @@ def estimate_noise_map(
 
 
 def _intensity(pixels: Array, picture: Flags, usual: float) -> Doubles:
-    """The blurred picture, which holes and padding do not darken. Deep in them, the `usual` intensity."""
+    """The blurred picture, not darkened by holes or padding. Deep in those, the `usual` value."""
     sums = scipy.ndimage.gaussian_filter(np.where(picture, pixels - np.float64(usual), 0), _BLUR)
     if not picture.all():
         sums /= scipy.ndimage.gaussian_filter(1.0 * picture, _BLUR) + 1e-6

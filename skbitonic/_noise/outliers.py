@@ -26,11 +26,17 @@ _WAYS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)], np.intp)
 _PEAK = {"flank": 0.34, "lopsided": 0.21}
 
 # An outlier exceeds both so many deviations and so many times the roughness around it, since in
-# fine texture single pixels do stand out. Less proof will do beyond the range of the picture.
-_WITHIN, _BEYOND = (3.0, 40.0), (2.5, 8.0)
+# fine texture single pixels do stand out.
+_WITHIN = (3.0, 40.0)
+
+# Less proof will do beyond the range of the picture.
+_BEYOND = (2.5, 8.0)
 
 # In pixels: the Gaussian over which the roughness is taken
-_ROUGH_WIDTH, _ROUGH_RADIUS = 2.0, 5
+_ROUGH_WIDTH = 2.0
+
+# And where it is cut off
+_ROUGH_RADIUS = 5
 
 # The second round finds the faults that their neighbours had covered for.
 _ROUNDS = 2

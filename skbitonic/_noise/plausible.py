@@ -16,8 +16,11 @@ from skbitonic._noise.warning import NoiseWarning
 # for a caller who means to smooth hard.
 _RANGES = 4
 
-# Lines repeat in runs of at most this length, and make up at least the second share.
-_LONGEST_RUN, _REPEATS = 16, 0.25
+# The greatest enlargement that is looked for
+_LONGEST_RUN = 16
+
+# The least share of the lines that repeat in an enlarged image
+_REPEATS = 0.25
 
 # Of the image's range
 _VISIBLE = 0.004

@@ -1,27 +1,29 @@
 """How the noise depends on position, once its dependence on intensity has been allowed for."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Indices, Shape
 from skbitonic._engine.sampling import Sample
-from skbitonic._noise.blocks import TOTAL, first_block
+from skbitonic._noise.blocks import RINGS, TOTAL, block_starts, product
 from skbitonic._noise.features import (
     CELL,
     DIRECT_ESTIMATES,
+    SAMPLED_BLOCKS,
     BlockStatistics,
     beyond_doubt,
     cells_of,
     evenly,
+    level,
     median,
     members_of,
     summarise,
 )
 from skbitonic._noise.field import Field
-from skbitonic._noise.networks import Network, NetworkInput
+from skbitonic._noise.networks import Ensemble, NetworkInput
 from skbitonic._noise.spectrum import BLOCK_SIDE
 
 # A change of the deviation by less than this share, as a root mean square, is not worth following.
@@ -30,16 +32,15 @@ _NEGLIGIBLE = 0.07
 # Nor is one within this many of the cells' errors.
 _DOUBT = 1.5
 
-# In cells, and in slices. The network has already weighed each cell against those around it.
-_SMOOTHING, _SLICE_SMOOTHING = 0.6, 1.0
-
-_FEWEST_CELLS, _IMAGE_SAMPLE = 4, 512
+# The scatter of one block's level under noise alone, in the logarithm of the deviation
+_BLOCK_SCATTER = 0.2
 
 
 @dataclass(frozen=True)
 class Cells:
     """Squares of blocks."""
 
+    grid: Shape  # of the blocks
     shape: Shape
     labels: Indices  # the cell of each block
     members: Indices  # (cell, 16)
@@ -49,24 +50,24 @@ class Cells:
     def of(cls, grid: Shape, used: Flags) -> "Cells":
         """The cells of a grid of blocks, made of those that are `used`."""
         labels, shape = cells_of(grid)
-        return cls(shape, labels, *members_of(labels, used, math.prod(shape), CELL**2))
+        return cls(grid, shape, labels, *members_of(labels, used, math.prod(shape), CELL**2))
 
     @property
     def too_few(self) -> bool:
         """Whether they cannot show a trend."""
-        return bool(np.count_nonzero(self.counts) < _FEWEST_CELLS)
+        return bool(np.count_nonzero(self.counts) < 4)
 
 
 def network_input(
     statistics: BlockStatistics, cells: Cells, variances: Doubles, used: Flags
-) -> NetworkInput:
-    """A row for each cell. `variances` (channel, block) are those expected from the intensity."""
+) -> tuple[NetworkInput, Floats]:
+    """A row for each cell, and the energies (band, block) over the `variances` of the intensity."""
     weights = (statistics.references[:, np.newaxis] / variances).astype(np.float32)
     energies = np.einsum(
         "cfb,cb->fb", np.minimum(statistics.energies, 1e20), weights / len(weights)
     )
     traits = statistics.traits.mean(axis=0)
-    some = evenly(np.flatnonzero(used), _IMAGE_SAMPLE)
+    some = evenly(np.flatnonzero(used), SAMPLED_BLOCKS)
     expected = median(energies[TOTAL, some]) + 1e-20
     energies /= expected
     own = summarise(energies, traits, cells.members, statistics.workers)
@@ -83,15 +84,21 @@ def network_input(
         "the whole image": [overall[np.newaxis].repeat(len(own), 0)],
     }
     shortcuts = np.hstack([direct - usual, near[:, :DIRECT_ESTIMATES] - usual], dtype=np.float32)
-    return NetworkInput.of(groups, shortcuts[:, np.newaxis])
+    return NetworkInput.of(groups, shortcuts[:, np.newaxis]), energies
 
 
 def _around(cells: Cells, features: Floats, side: int) -> Array:
     """The means over a square of the cells that have blocks."""
     filled = (cells.counts > 0).astype(np.float32)
     both = np.vstack([filled, features.T * filled]).reshape(-1, *cells.shape)
-    sums = scipy.ndimage.uniform_filter(both, side, mode="constant", axes=(-2, -1))
-    return (sums[1:] / np.maximum(sums[0], 1e-3)).reshape(-1, len(filled)).T
+    for length in cells.shape[:-3:-1]:
+        both = product(both, _within(length, side // 2)).swapaxes(-2, -1)
+    return (both[1:] / np.maximum(both[0], 1e-3)).reshape(-1, len(filled)).T
+
+
+@functools.lru_cache(maxsize=16)
+def _within(length: int, reach: int) -> Floats:
+    return (np.abs(np.subtract.outer(range(length), range(length))) <= reach).astype(np.float32)
 
 
 def _scatter(levels: Floats) -> Array:
@@ -102,30 +109,42 @@ def _scatter(levels: Floats) -> Array:
     return (low + parts[:, np.newaxis] * (high - low)).ravel()
 
 
-def read(network: Network, inputs: NetworkInput, cells: Cells, workers: int) -> Doubles | None:
-    """The factor on the deviation in each cell; None where that is 1 in all of them."""
+def read(
+    network: Ensemble, inputs: NetworkInput, energies: Floats, cells: Cells, workers: int
+) -> Doubles | None:
+    """The factor on the deviation in each block; None where that is 1 in all of them."""
     levels, errors = (x[:, 0] for x in network.predict(inputs, workers))
-    weights = np.where(cells.counts > 0, cells.counts / (errors + _NEGLIGIBLE), 0)
-    widths = (0,) + (_SLICE_SMOOTHING,) * (len(cells.shape) - 2) + (_SMOOTHING,) * 2
-    # Too low a deviation costs more than too high a one, so it is the variances that are averaged.
-    both = np.array([weights * np.exp(2 * levels.clip(-4, 4)), weights]).reshape(2, *cells.shape)
-    sums, totals = scipy.ndimage.gaussian_filter(both, widths, mode="nearest").reshape(2, -1) + 1e-3
-    levels = np.log(sums / totals) / 2
     shares = cells.counts / cells.counts.sum()
-    levels -= shares @ levels
+    levels = (levels - shares @ levels).clip(-4, 4)
     doubt = math.hypot(_NEGLIGIBLE, shares @ errors * _DOUBT)
-    kept = beyond_doubt(math.sqrt(shares @ levels**2), doubt)
-    return np.exp(kept * levels) if kept else None
+    if not (kept := beyond_doubt(math.sqrt(shares @ levels**2), doubt)):
+        return None
+    # Joint bilateral upsampling: a block follows those cells around it whose level is like its own,
+    # so that a step in the noise stays sharp.
+    own = level(energies[RINGS - 3 : RINGS].mean(axis=0)).astype(np.float64)
+    own -= np.median((own[cells.members] - levels[:, np.newaxis])[cells.counts > 0])
+    around, nearness = _neighbours(cells.grid, cells.shape)
+    likeness = (1 + ((own - levels[around]) / _BLOCK_SCATTER) ** 2) ** -2
+    weights = nearness * likeness * (cells.counts / (errors + _NEGLIGIBLE))[around] + 1e-12
+    squares = np.where(cells.counts > 0, np.exp(2 * kept * levels), 1)
+    return np.sqrt(np.average(squares[around], 0, weights))
 
 
-def as_field(factors: Doubles, cells: Cells, sample: Sample) -> Field:
-    """The factors of the cells, spread over the whole image."""
+@functools.lru_cache(maxsize=4)
+def _neighbours(grid: Shape, shape: Shape) -> tuple[Indices, Doubles]:
+    """(neighbour, block): the cells around each block, and a Gaussian of their distance."""
+    sides = np.array([1] * (len(grid) - 2) + [CELL] * 2).reshape(-1, 1, 1)
+    places = (np.indices(grid).reshape(len(grid), 1, -1) + 0.5) / sides
+    cells = places.astype(np.intp) + np.indices((3,) * len(grid)).reshape(len(grid), -1, 1) - 1
+    around = np.ravel_multi_index(tuple(cells), shape, mode="clip")
+    return around, np.exp(-np.square(cells + 0.5 - places).sum(axis=0))
+
+
+def as_field(factors: Doubles, sample: Sample) -> Field:
+    """The factors of the blocks, spread over the whole image."""
     assert sample.places is not None
     centres = [places.astype(np.float64) for places in sample.places[:-2]]
-    axes = sample.places[-2:], sample.window[-2:], cells.shape[-2:]
-    for places, window, count in zip(*axes, strict=True):
-        starts = first_block(len(places), window, BLOCK_SIDE) + CELL * BLOCK_SIDE * np.arange(count)
-        ends = np.minimum(starts + CELL * BLOCK_SIDE, len(places)) - 1
-        centres.append((places[starts] + places[ends]) / 2)
+    for places, window in zip(sample.places[-2:], sample.window[-2:], strict=True):
+        centres.append(places[block_starts(len(places), window, BLOCK_SIDE)] + (BLOCK_SIDE - 1) / 2)
     nodes = tuple(tuple(axis.tolist()) for axis in centres)
     return Field(nodes, tuple(factors.tolist()), tuple(map(range, sample.image_shape)))

@@ -13,7 +13,6 @@ from skbitonic._core.types import Doubles
 from skbitonic._engine.sampling import Sample
 from skbitonic._noise import kernels
 from skbitonic._noise.intensity import ChannelNoise
-from skbitonic._noise.measure import Noise
 from skbitonic._noise.mosaic import without_padding
 
 # The shadows are this share of the pixels,
@@ -29,14 +28,12 @@ _CLEAR = 2
 _COUNTS = 1.25
 
 
-def unclipped_shadows(noise: Noise, sample: Sample) -> Noise:
-    """The `noise` of a mosaic's sites, which was measured on the values as they were recorded."""
-    if all(math.isinf(site.bounds[0]) for site in noise.channels):
-        return noise
-    sites = map(
-        _unclipped, noise.channels, without_padding(sample.values()), sample.extent[:, 1].tolist()
-    )
-    return replace(noise, channels=tuple(sites))
+def unclipped_shadows(sites: tuple[ChannelNoise, ...], sample: Sample) -> tuple[ChannelNoise, ...]:
+    """The noise of a mosaic's `sites`, which was measured on the values as they were recorded."""
+    if all(math.isinf(site.bounds[0]) for site in sites):
+        return sites
+    whites = sample.extent[:, 1].tolist()
+    return tuple(map(_unclipped, sites, without_padding(sample.values()), whites))
 
 
 def _unclipped(site: ChannelNoise, values: Doubles, white: float) -> ChannelNoise:

@@ -4,20 +4,23 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from skbitonic._core.types import Array, Doubles, Floats, Indices
-from skbitonic._noise.axes import PAIRS, TAILS, Axes, means_of, pair_means
+from skbitonic._noise.axes import ACROSS, PAIRS, Axes, means_of, pair_means
 from skbitonic._noise.blocks import COARSE, FINE, MIDDLE, RINGS, TOTAL, product
-from skbitonic._noise.features import BlockStatistics, evenly, level, median, usual_variance
+from skbitonic._noise.features import (
+    SAMPLED_BLOCKS,
+    BlockStatistics,
+    evenly,
+    level,
+    median,
+    usual_variance,
+)
 from skbitonic._noise.flat import below, white_variance
 from skbitonic._noise.networks import NetworkInput
 
 # The quantiles over the blocks of each band's energy
 _SHARES = (0.01, 0.04, 0.1, 0.25, 0.5, 0.75, 0.95)
-
-# The blocks that are compared across bands and axes
-_COMPARED_BLOCKS = 512
 
 # The pairs of frequencies that sketch a spectrum: the lowest along each axis, then the diagonal
 _SKETCH = [1, 5, 6, 12, 18, 24]
@@ -48,11 +51,13 @@ def network_input(statistics: BlockStatistics, axes: Axes) -> tuple[NetworkInput
         "the other axes": _other_axes(spread, spectra, logs),
         "fine detail over white noise": [above_white, _companion(above_white)],
         "gaps between quantiles": _gaps(spread),
+        "correlations between slices": [statistics.slices[np.newaxis].repeat(len(scale), 0)],
         "the axis and the image": [logs, *_context(statistics, axes)],
     }
-    shortcuts = np.zeros((len(scale), PAIRS + TAILS, 3), np.float32)
+    shortcuts = np.zeros((len(scale), ACROSS + 1, 3), np.float32)
     shortcuts[:, :PAIRS, :2] = spectra[:, 1:].transpose(0, 2, 1) + above_white[..., np.newaxis]
     shortcuts[:, :PAIRS, 2] = _apart(level(references))
+    shortcuts[:, ACROSS] = statistics.slices[1, [MIDDLE, RINGS - 2, RINGS - 1]]
     return NetworkInput.of(groups, shortcuts), references, squares
 
 
@@ -97,7 +102,7 @@ class _QuietBlocks:
 
     def thinned(self) -> tuple[Indices, Floats]:
         """Some of the blocks, and their weights in the two wider choices."""
-        some = evenly(np.arange(self.weights.shape[-1]), _COMPARED_BLOCKS)
+        some = evenly(np.arange(self.weights.shape[-1]), SAMPLED_BLOCKS)
         weights = self.weights[:, 1:].take(some, -1) + np.float32(1e-20)
         return some, weights / weights.sum(axis=-1, keepdims=True)
 
@@ -137,7 +142,7 @@ def _correlations(levels: Floats, weights: Floats) -> Floats:
 def _fourier_geometry(side: int) -> tuple[Floats, list[Indices]]:
     taper = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
     taper = np.outer(taper, taper) / (taper @ taper)
-    radius = 2 * np.hypot(scipy.fft.fftfreq(side)[:, np.newaxis], scipy.fft.rfftfreq(side)).ravel()
+    radius = 2 * np.hypot(np.fft.fftfreq(side)[:, np.newaxis], np.fft.rfftfreq(side)).ravel()
     ring = np.digitize(radius, _FOURIER_RINGS)
     return taper.astype(np.float32), [np.flatnonzero(ring == i) for i in range(1, ring.max() + 1)]
 
@@ -147,7 +152,7 @@ def _fourier(pixels: Floats, references: Floats) -> Floats:
     taper, rings = _fourier_geometry(pixels.shape[-1])
     if pixels.shape[1] == 0:
         return np.zeros((len(pixels), 7 * len(rings)), np.float32)
-    spectra = scipy.fft.rfft2(pixels * taper).reshape(*pixels.shape[:2], -1)
+    spectra = np.fft.rfft2(pixels * taper).reshape(*pixels.shape[:2], -1)
     powers = np.minimum(np.square(np.abs(spectra)) / references[..., np.newaxis], 1e10)
     medians, means = np.empty((2, len(pixels), len(rings), pixels.shape[1]), np.float32)
     usual = np.empty((len(pixels), len(rings), 3), np.float32)

@@ -6,20 +6,21 @@ __all__ = ["NoiseWarning"]
 
 
 class NoiseWarning(UserWarning):
-    """The noise could not be told from the picture, so a low figure was taken for it.
+    """The noise could not be told from the picture, so its estimate may be far off.
 
-    The picture is safe, but noise may be left in it. Pass ``sigma=``: a number, or the result of
+    Noise may be left, or texture removed. Pass ``sigma=``: a number, or the result of
     `estimate_noise` on a plainer image from the same instrument.
     """
 
     __module__ = "skbitonic"
 
 
-def warn_of_doubt(taken: float, plausible: float) -> None:
+def warn_of_doubt(taken: float, least: float, most: float) -> None:
     """Issue the warning for a picture whose texture is like noise."""
     warn(
         f"The noise could not be told from the picture's own texture. Its deviation was taken as "
-        f"{taken:.3g}, which filters gently, but may be {plausible:.3g} or more. If noise is left, "
-        "pass sigma.",
+        f"{taken:.3g}, but may be under {least:.2g} or over {most:.2g}. If noise is left, or what "
+        "was removed shows the picture, pass sigma: a number, or the estimate_noise of a plainer "
+        "image from the same instrument.",
         NoiseWarning,
     )

@@ -13,8 +13,9 @@ from skbitonic._engine.scaling import Curve
 # By the number of axes. A window of this size brings back a twentieth of the noise's deviation.
 _WINDOWS = {2: Gaussian(8, 12, (1.0, 1.0)), 3: Gaussian(4, 6, (1.0, 1.0, 1.0))}
 
-# In working units: the step over which the slope of the inverse curve is taken
-_STEP = 0.25
+# In working units: the step over which the slope of the inverse curve is taken. Among lone
+# photons that curve bends sharply, and the changes are about this small.
+_STEP = 0.06
 
 
 @dataclass(frozen=True)

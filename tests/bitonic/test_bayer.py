@@ -9,7 +9,6 @@ import skbitonic
 from skbitonic._core.image import Image
 from skbitonic._engine.sampling import take_sample
 from skbitonic._noise.intensity import ChannelNoise
-from skbitonic._noise.measure import Noise
 from skbitonic._noise.mosaic import split_sites
 from skbitonic._noise.shadows import unclipped_shadows
 
@@ -92,8 +91,8 @@ def test_dead_pixels_far_below_the_shadows_are_no_clipping():
     raw = np.round(24 + 2 * (rng.poisson(light) + rng.normal(0, 3, light.shape))).clip(1)
     raw[rng.random(raw.shape) < 0.01] = 0
     sample = take_sample(Image(split_sites(raw), 0))
-    noise = Noise((ChannelNoise(6, 24, 2, 36, bounds=(0, np.inf)),) * 4)
-    assert unclipped_shadows(noise, sample) == noise
+    sites = (ChannelNoise(6, 24, 2, 36, bounds=(0, np.inf)),) * 4
+    assert unclipped_shadows(sites, sample) == sites
 
 
 def test_clipped_shadows_in_a_burst_and_with_an_estimate():

@@ -6,6 +6,7 @@ They are drawn here in other ways, and in other fonts, than the networks' simula
 import matplotlib
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from PIL import Image, ImageDraw, ImageFont
 from scenes import rms
 from scipy import ndimage
@@ -77,18 +78,30 @@ TEXTURES = {
 }
 
 
-def assert_nearly_as_told(truth, sigma, region=..., noisy=None):
+def errors(truth, sigma, region=..., noisy=None):
+    """Of the input, of the result with `sigma` given, and of that without."""
     noisy = truth + sigma * random(truth.shape, 1) if noisy is None else noisy
-    told, blind = (
-        rms((skbitonic.denoise_bitonic(noisy, given) - truth)[region]) for given in (sigma, None)
-    )
-    assert blind <= 1.2 * told + 0.05 * truth[region].std()
+    results = (skbitonic.denoise_bitonic(noisy, given) for given in (sigma, None))
+    return [rms((x - truth)[region]) for x in (noisy, *results)]
 
 
-@pytest.mark.parametrize("sigma", [0, 3, 15])
+def assert_nearly_as_told(*arguments, **options):
+    """It gains at least half as many dB, and loses under 2. The input itself would fail."""
+    before, told, blind = errors(*arguments, **options)
+    assert told < before
+    assert blind < min(np.sqrt(before * told), 1.25 * told)
+
+
+@pytest.mark.parametrize("sigma", [0, 3])
 @pytest.mark.parametrize("name", TEXTURES)
 def test_texture_is_not_taken_for_noise(name, sigma):
-    assert_nearly_as_told(TEXTURES[name](), sigma)
+    truth = TEXTURES[name]()
+    assert errors(truth, sigma)[2] < np.hypot(1.05 * sigma, 0.03 * truth.std())
+
+
+@pytest.mark.parametrize("name", TEXTURES)
+def test_noise_is_removed_from_texture(name):
+    assert_nearly_as_told(TEXTURES[name](), 15)
 
 
 @pytest.mark.parametrize("name", ["hexagons", "foam", "fringes"])
@@ -105,7 +118,47 @@ def test_a_crowded_star_field(density, width, slope, sign):
     rng = np.random.default_rng(0)
     stars = (rng.random((768, 768)) < density / 9) * rng.pareto(slope, (768, 768)).clip(0, 300)
     sky = transform.downscale_local_mean(ndimage.gaussian_filter(900 * stars, width), 3)
-    assert_nearly_as_told(sign * (500 + sky), 3)
+    assert errors(sign * (500 + sky), 1)[2] < 1.06
+    assert_nearly_as_told(sign * (500 + sky), 8)
+
+
+@pytest.mark.parametrize("width", [0.9, 1.5])
+def test_a_volume_that_is_all_texture(width):
+    field = ndimage.gaussian_filter(random((16, 72, 56)), width)
+    assert_nearly_as_told(100 * np.arctan(field / field.std()), 9)
+
+
+def test_one_tile_with_less_light():
+    truth, tile = data.moon()[:384, :384] / 255 + 0.1, np.s_[140:270, 250:]
+    light = np.full(truth.shape, 4000)
+    light[tile] = 500
+    noisy = np.random.default_rng(0).poisson(truth * light) / light
+    assert_nearly_as_told(truth, np.sqrt(truth / light), tile, noisy)
+
+
+def test_grey_grain_on_a_colour_picture():
+    truth = data.coffee()[100:324, 100:356] / 255
+    noisy = truth + 0.05 * random()[..., np.newaxis]
+    blind = skbitonic.denoise_bitonic(noisy, channel_axis=-1)
+    assert (
+        rms(blind - truth) < rms(skbitonic.denoise_bitonic(noisy, 0.05, axes="YXC") - truth) * 1.1
+    )
+
+
+def test_holes_in_a_depth_map_count_as_masked():
+    depth = np.where(np.hypot(X - 100, Y - 100) < 60, 900 + X, 2400 - 3 * Y)
+    read = ndimage.gaussian_filter(random(seed=2), 1) < 0.5
+    noisy = np.rint(read * depth * (1 + 0.005 * random())).astype(np.uint16)
+    result = skbitonic.denoise_bitonic(noisy, preserve_range=True)
+    assert_allclose(result, skbitonic.denoise_bitonic(noisy, mask=read, preserve_range=True))
+    assert not result[~read].any()
+    assert rms((result - depth)[read]) < rms((noisy - depth)[read]) / 3
+
+
+@pytest.mark.parametrize("gain", [1, 40])
+def test_zeros_among_counts_are_no_holes(gain):
+    counts = gain * np.random.default_rng(0).poisson(3, X.shape)
+    assert skbitonic.denoise_bitonic(1.0 * counts)[counts == 0].min() > 2 * gain
 
 
 def test_a_porous_volume():
@@ -148,12 +201,12 @@ def test_a_body_in_quiet_air():
 @pytest.mark.parametrize("texture", ["serif", "hexagons"])
 def test_the_other_denoisers_spare_texture(name, texture):
     truth, denoise = TEXTURES[texture](), getattr(skbitonic, name)
-    noisy = truth + 2 * random()
-    told, blind = (rms(denoise(noisy, sigma=given) - truth) for given in (2, None))
-    assert blind < 1.2 * told + 0.05 * truth.std()
+    noisy = truth + 4 * random()
+    told, blind = (denoise(noisy, sigma=given) for given in (4, None))
+    assert rms(blind - told) < 0.6 * rms(noisy - told)
 
 
 @pytest.mark.parametrize("texture", ["serif", "hexagons", "cloth"])
 def test_the_noise_map_spares_texture(texture):
     truth = TEXTURES[texture]()
-    assert skbitonic.estimate_noise_map(truth + 2 * random()).mean() < 2 + 0.05 * truth.std()
+    assert 2.5 < skbitonic.estimate_noise_map(truth + 4 * random()).mean() < 6

@@ -18,12 +18,12 @@ FRESH = 2**31  # no fit has this seed
 def results():
     """For each network: the targets, its predictions, and the errors that it expects of them."""
     seeds, shipped = [(FRESH, index) for index in range(150)], networks.load_networks()
-    found = examples(seeds, None) | examples(seeds, shipped)
+    found = examples(seeds, shipped)
     return {name: (x.targets, *shipped[name].predict(x.inputs)) for name, x in found.items()}
 
 
 def test_the_networks_are_small_and_hold_only_numbers():
-    assert networks.PATH.stat().st_size < 200_000
+    assert networks.PATH.stat().st_size < 700_000
     with np.load(networks.PATH, allow_pickle=False) as file:
         assert {file[name].dtype.kind for name in file.files} == {"f"}
 
@@ -67,13 +67,23 @@ def test_a_fit_finds_the_median_and_the_error(tmp_path):
     inputs = networks.NetworkInput(features, shortcuts[:, np.newaxis])
     example = Example("toy", inputs, targets[:, np.newaxis].astype(np.float32))
     network = fit.fit(example, fit.Recipe((32, 16), 2500), seed=0)
-    networks.save_networks({"toy": network}, tmp_path / "toy.npz")
+    networks.save_networks({"toy": networks.Ensemble([network])}, tmp_path / "toy.npz")
     found, errors = (
         x[:, 0] for x in networks.load_networks(tmp_path / "toy.npz")["toy"].predict(inputs)
     )
     assert np.median(np.abs(found - median)) < 0.1
     assert np.median(errors[noisy]) == pytest.approx(0.5, rel=0.25)
     assert np.median(errors[~noisy]) < 0.2
+
+
+def test_an_ensemble_adds_its_disagreement_to_its_error():
+    def constant(value, error):
+        layer = np.array([[0, 0, 0], [value, np.log(error), 0]], np.float32)
+        return networks.Network(np.zeros(1, np.float32), np.ones(1, np.float32), (layer,))
+
+    inputs = networks.NetworkInput(np.zeros((1, 1), np.float32), np.zeros((1, 1, 1), np.float32))
+    found = networks.Ensemble([constant(1, 0.1), constant(2, 0.3)]).predict(inputs)
+    assert np.ravel(found) == pytest.approx([1.5, 0.2 + 0.5])
 
 
 @pytest.mark.slow
@@ -84,6 +94,7 @@ def test_the_documented_command_is_seeded(tmp_path):
         subprocess.run(command, check=True, cwd=tmp_path)
     first, second = map(networks.load_networks, paths)
     for name, shipped in networks.load_networks().items():
-        assert [x.shape for x in first[name].layers] == [x.shape for x in shipped.layers]
-        for one, other in zip(first[name].layers, second[name].layers, strict=True):
-            np.testing.assert_array_equal(one, other)
+        for members in zip(first[name], second[name], shipped, strict=True):
+            for one, other, used in zip(*(x.layers for x in members), strict=True):
+                np.testing.assert_array_equal(one, other)
+                assert one.shape == used.shape

@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from skbitonic._noise.networks import Networks, save_networks
+from skbitonic._noise.networks import Ensemble, Networks, save_networks
 from skbitonic._noise.simulate.examples import Example, examples, joined
 from skbitonic._noise.simulate.fit import Recipe, fit
 
-# Exposures for the first two networks, and for the spectrum's, which builds on them
-_EXPOSURES = 18_000, 38_000
+# The spectrum's features build on the other two networks, so a first round fits drafts of those.
+_EXPOSURES = 8_000, 112_000
 _PER_TASK = 250
 
 _RECIPES = {
-    "intensity": Recipe((96, 56, 32), 60_000, loss_weights=(3, 0.7, 0.7, 0.4, 0.4), chances=2),
-    "position": Recipe((48, 32), 30_000),
-    "spectrum": Recipe((160, 96, 64), 36_000),
+    "intensity": Recipe((128, 64, 32), 120_000, loss_weights=(3, 0.7, 0.7, 0.4, 0.4), chances=2),
+    "spectrum": Recipe((192, 128, 64), 80_000, members=3),
+    "position": Recipe((64, 32), 70_000),
 }
 
 
@@ -51,13 +51,13 @@ def main() -> None:
             found = simulate(
                 pool, arguments.seed, round(count * arguments.effort), networks or None
             )
-            fits = {}
+            share, fits = arguments.effort * (1 if networks else 0.2), {}
             for name, example in found.items():
-                steps = round(_RECIPES[name].steps * arguments.effort)
-                recipe = replace(_RECIPES[name], steps=steps)
-                fits[name] = pool.submit(fit, example, recipe, arguments.seed)
-            for name, fitted in fits.items():
-                networks[name], example = fitted.result(), found[name]
+                recipe = replace(_RECIPES[name], steps=round(_RECIPES[name].steps * share))
+                seeds = [(arguments.seed, member) for member in range(recipe.members)]
+                fits[name] = pool.map(partial(fit, example, recipe), seeds)
+            for name, members in fits.items():
+                networks[name], example = Ensemble(members), found[name]
                 error = np.abs(networks[name].predict(example.inputs)[0] - example.targets).mean()
                 seconds = time.perf_counter() - start
                 print(

@@ -11,13 +11,14 @@ from skbitonic._engine.sampling import take_sample
 from skbitonic._noise import axes, bins, position, spectrum_features
 from skbitonic._noise.analysis import Analysis
 from skbitonic._noise.blocks import SHAPE, TOTAL, Blocks, cut_blocks, frequencies
-from skbitonic._noise.features import UNSEEN
+from skbitonic._noise.features import UNSEEN, between_slices
 from skbitonic._noise.flat import white_variance
 from skbitonic._noise.intensity import ChannelNoise, Readings
 from skbitonic._noise.networks import NetworkInput, Networks
-from skbitonic._noise.simulate.instruments import Exposure, expose
+from skbitonic._noise.simulate.catalogue import any_kind, expose
+from skbitonic._noise.simulate.exposure import Exposure
 
-_CELLS_PER_IMAGE = 12
+_CELLS_PER_IMAGE = 8
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,13 @@ class Trial:
         for channel in range(len(analysis.channels)):
             places, piles = (x[channel] for x in analysis.places)
             groups = bins.Bins.of(places, analysis.blocks.noisy[channel])
-            inputs, weights = bins.network_input(analysis.statistics, channel, groups, piles)
+            inputs = bins.network_input(analysis.statistics, channel, groups, piles)
             reference, scale = analysis.statistics.references[channel], analysis.frame(channel)[0]
             variances = np.median(_mean_squares(errors)[channel, groups.members], axis=1)
             levels = np.log((variances + UNSEEN**2 * finest[channel]) / reference) / 2
             targets = np.zeros((len(levels), bins.CLIPPED.stop), np.float32)
-            targets[:, bins.ABSOLUTE] = weights @ levels
-            targets[:, bins.RELATIVE] = levels - weights @ levels
+            targets[:, bins.ABSOLUTE] = groups.shares @ levels
+            targets[:, bins.RELATIVE] = levels - groups.shares @ levels
             levels += np.log(reference) / 2
             if exposure.biased:
                 biases = _biases(analysis.blocks.means[channel], errors.means[channel]) / scale
@@ -88,7 +89,7 @@ class Trial:
         if cells is None or analysis.statistics is None:
             return []
         variances = analysis.variances(noises)
-        inputs = position.network_input(analysis.statistics, cells, variances, analysis.used)
+        inputs, _ = position.network_input(analysis.statistics, cells, variances, analysis.used)
         ratios = (_mean_squares(errors) / variances).mean(axis=0)[cells.members].mean(axis=1)
         levels = np.log(ratios + UNSEEN**2) / 2
         levels -= np.average(levels, weights=cells.counts)
@@ -116,6 +117,8 @@ class Trial:
         ]
         tails = np.where(pairs.min(axis=1) > UNSEEN**2, np.maximum(kurtoses, 1), 1)
         targets = np.log(np.hstack([pairs + UNSEEN**2, tails.T])) / 2
+        across = between_slices(errors, analysis.used, analysis.sample.depth)[0, TOTAL]
+        targets = np.insert(targets, axes.ACROSS, across, axis=1)
         return Example("spectrum", inputs, targets.astype(np.float32))
 
 
@@ -130,18 +133,17 @@ def _biases(means: Doubles, errors: Doubles) -> Doubles:
 
 
 def examples(seeds: Iterable[tuple[int, ...]], networks: Networks | None) -> dict[str, Example]:
-    """One exposure a seed: for intensity and position or, given those `networks`, the spectrum."""
+    """One exposure a seed: for intensity, position and, given `networks` for those, the spectrum."""
     found = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        trial = Trial(expose(rng))
+        trial = Trial(expose(rng, any_kind(rng)))
         if trial.analysis.statistics is None:
             continue
         errors = trial.blocks_of(trial.exposure.noisy - trial.exposure.truth)
-        if networks is None:
-            rows, noises = trial.by_intensity(errors)
-            found += rows + trial.by_position(errors, noises, rng)
-        else:
+        rows, noises = trial.by_intensity(errors)
+        found += rows + trial.by_position(errors, noises, rng)
+        if networks is not None:
             found.append(trial.by_frequency(errors, networks))
     return joined(found)
 

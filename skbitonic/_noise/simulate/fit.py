@@ -30,6 +30,7 @@ class Recipe:
 
     widths: tuple[int, ...]  # of its hidden layers
     steps: int
+    members: int = 1  # of the ensemble
     loss_weights: tuple[float, ...] = (1,)  # the weight of each output in the loss
     chances: int = 0  # so many last targets are 0 or 1; least squares give their chance of being 1
 
@@ -60,7 +61,7 @@ def gradients(
     return slopes[::-1]
 
 
-def fit(example: Example, recipe: Recipe, seed: int) -> Network:
+def fit(example: Example, recipe: Recipe, seed: int | tuple[int, int]) -> Network:
     """The network that predicts the `example` best."""
     widths, steps = recipe.widths, recipe.steps
     rng = np.random.default_rng(seed)

@@ -1,106 +1,44 @@
 """What detectors and their software do to a scene."""
 
-import io
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image
 from scipy import fft, ndimage
 
 from skbitonic._core.types import Array, Shape
-from skbitonic._noise.analysis import NORMAL_PHOTONS
-from skbitonic._noise.mosaic import equalised, join_sites, split_sites
-from skbitonic._noise.simulate.scenes import blur, normal, region, scene, spread, swell
-
-_TO_YCC = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]])
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """A noisy image and what is known of its noise. Arrays are (channel, row, column)."""
-
-    noisy: Array
-    truth: Array
-    white: bool = False  # no two pixels share their noise
-    limits: tuple[float, float] = (-np.inf, np.inf)  # at which normal noise has been clipped
-    biased: bool = False  # a tone curve has moved the mean away from the truth
-    mosaic: bool = False
-
-
-def _uneven(rng: Generator, shape: Shape, chance: float) -> Array:
-    """A factor on the deviation that depends on position, or 1."""
-    if rng.random() > chance:
-        return np.ones((1, 1), np.float32)
-    y, x = np.indices(shape, np.float32) / max(shape)
-    kind = rng.integers(4)
-    if kind == 0:
-        height = rng.normal() * y + rng.normal() * x
-    elif kind == 1:
-        height = np.hypot(y - y.mean(), x - x.mean()) ** rng.uniform(1, 2) * rng.choice([-1, 1])
-    elif kind == 2:
-        height = swell(rng, shape, max(shape) * rng.uniform(0.4, 1))
-    else:
-        height = blur(region(rng, shape), spread(rng, 0.5, 8))
-    height = (height - height.min()) / (np.ptp(height) + 1e-9)
-    factor = 1 + (spread(rng, 1.5, 15) - 1) * height
-    return (factor / factor.mean()).astype(np.float32)
-
-
-def _stored(exposure: Exposure, low: float, high: float, levels: float | None) -> Exposure:
-    """The exposure clipped, and rounded to so many levels between 0 and 1."""
-    values = exposure.noisy if levels is None else np.round(exposure.noisy * levels) / levels
-    noisy, truth = np.clip([values, exposure.truth], low, high)
-    return replace(exposure, noisy=noisy, truth=truth)
-
-
-def _jpeg(rng: Generator, planes: Array, quality: int) -> Array:
-    """With the standard's tables or, as in cameras, with ones that rise more steeply."""
-    pixels = np.moveaxis(np.round(255 * planes.clip(0, 1)).astype(np.uint8), 0, -1)
-    file = io.BytesIO()
-    picture = Image.fromarray(pixels if len(planes) == 3 else pixels[..., 0])
-    options: dict[str, Any] = {"quality": quality}
-    if rng.random() < 0.4:
-        rises = (np.add.outer(range(8), range(8)).ravel() / 14) ** rng.uniform(1, 2.5)
-        steps = 1 + (100 - quality) * (0.15 + np.outer([1, 1.5], rises) * rng.uniform(1, 3))
-        options = {"qtables": steps.round().astype(int).tolist()}
-    picture.save(file, "JPEG", subsampling=int(rng.integers(3)), **options)
-    return np.moveaxis(np.atleast_3d(np.asarray(Image.open(file))), -1, 0) / np.float32(255)
-
-
-def _published(rng: Generator, truth: Array, chance: float) -> Array:
-    """The scene as it is or, by this `chance`, as a JPEG whose errors are now part of it.
-
-    Such pictures have been reduced in size, and are sharp. A soft JPEG is taken for a camera's own.
-    """
-    grey = truth.mean(axis=0)
-    if len(truth) in (1, 3) and rng.random() < chance and np.std(grey - blur(grey, 0.8)) > 0.02:
-        return _jpeg(rng, truth, int(rng.integers(70, 99)))
-    return truth
+from skbitonic._noise.intensity import NORMAL_PHOTONS
+from skbitonic._noise.simulate.exposure import Exposure, published, stored, uneven
+from skbitonic._noise.simulate.scenes import blur, normal, region, spread, swell
 
 
 def perfect(rng: Generator, truth: Array) -> Exposure:
     """No noise but, at most, that of rounding to 8 bits."""
-    truth = _published(rng, truth, 0.4)
+    truth = published(rng, truth, 0.4)
     return Exposure(np.round(255 * truth) / 255 if rng.random() < 0.6 else truth, truth, white=True)
 
 
 def additive(rng: Generator, truth: Array) -> Exposure:
     """White noise."""
     sigma = spread(rng, 0.003, 0.8 if rng.random() < 0.6 else 0.04)
-    truth = _published(rng, truth, 0.2)
-    noise = sigma * _uneven(rng, truth.shape[1:], 0.2) * normal(rng, truth.shape)
-    if rng.random() < 0.15:
+    truth = published(rng, truth, 0.2)
+    noise = sigma * uneven(rng, truth.shape[1:], 0.25) * normal(rng, truth.shape)
+    kind = rng.random() if len(truth) <= 4 else 1
+    if kind < 0.15:
         noise *= np.exp(0.5 * normal(rng, (len(truth), 1, 1)))
-    elif rng.random() < 0.05:  # grey, stored as colour
+    elif kind < 0.19:  # grey, stored as colour
         truth, noise = (np.repeat(planes[:1], len(planes), 0) for planes in (truth, noise))
+    elif kind < 0.3:  # grey grain on a colour picture
+        noise = noise[:1] + (rng.random() < 0.4) * spread(rng, 0.05, 0.6) * noise[::-1]
     exposure = Exposure(truth + noise, truth, white=True)
     if rng.random() < 0.6:
         return exposure
+    if rng.random() < 0.25:  # overexposed
+        gain = rng.uniform(1, 2.2)
+        exposure = Exposure(gain * exposure.noisy, gain * truth, white=True)
     levels = 255 if sigma > 0.005 and rng.random() < 0.7 else None
-    return _stored(replace(exposure, limits=(0, 1)), 0, 1, levels)
+    return stored(replace(exposure, limits=(0, 1)), 0, 1, levels)
 
 
 def phantom(rng: Generator, truth: Array) -> Exposure:
@@ -137,15 +75,17 @@ def _of_cmos(rng: Generator, shape: Shape) -> Array:
 def photons(rng: Generator, truth: Array) -> Exposure:
     """Cameras and photomultipliers that give values in proportion to the light."""
     peak = spread(rng, 1, 300 if rng.random() < 0.7 else 30000)
+    if sparse := rng.random() < 0.08:  # most pixels see no photon at all
+        peak = spread(rng, 0.03, 1)
     truth = truth ** spread(rng, 1, 2.5)
     if rng.random() < 0.35:  # a few stained things in the dark
         height = swell(rng, truth.shape[1:], spread(rng, 12, 60)) - rng.uniform(0.3, 1.7)
         truth = (truth + rng.random() * 0.4) * np.clip(height * spread(rng, 1, 8), 0, 1)
     truth = truth + (rng.random() < 0.7) * spread(rng, 0.003, 0.7)
     truth = truth / max(float(np.quantile(truth[:, ::3, ::3], 1 - spread(rng, 1e-4, 0.04))), 0.05)
-    flat_field = _uneven(rng, truth.shape[1:], 0.08) ** -1
+    flat_field = uneven(rng, truth.shape[1:], 0.16) ** -rng.uniform(1, 1.6)
     counts = rng.poisson(peak * flat_field * truth).astype(np.float32)
-    if rng.random() < 0.2:
+    if rng.random() < (0.7 if sparse else 0.2):
         return Exposure(counts / flat_field, peak * truth, white=True)
     if rng.random() < 0.4:  # multiplication gives each photon a pulse of its own height
         evenness = spread(rng, 1, 6)
@@ -164,7 +104,7 @@ def photons(rng: Generator, truth: Array) -> Exposure:
     low = float(rng.choice([0, rng.uniform(-4, 2) * read / peak])) if read < peak / 2 else -np.inf
     levels = 255 if peak < 3000 and rng.random() < 0.7 else None
     limits = -np.inf, 1 if peak > NORMAL_PHOTONS else np.inf
-    return _stored(replace(exposure, limits=limits), low, 1, levels)
+    return stored(replace(exposure, limits=limits), low, np.inf if sparse else 1, levels)
 
 
 def _filtered(rng: Generator, shape: Shape, gain: Callable[[Array, Array], Array]) -> Array:
@@ -179,8 +119,8 @@ def resampled(rng: Generator, truth: Array) -> Exposure:
     tall = spread(rng, 0.4, 1.4)
     widths = tall, tall if rng.random() < 0.6 else spread(rng, 0.2, 1.4)
     noise = normal(rng, truth.shape)
-    if len(truth) > 1 and rng.random() < 0.3:
-        noise += spread(rng, 0.3, 2) * normal(rng, truth.shape[1:])
+    if len(truth) == 3 and rng.random() < 0.4:
+        noise += spread(rng, 0.3, 8) * normal(rng, truth.shape[1:])
     if rng.random() < 0.6:
         noise = blur(noise, widths)
     else:  # an interpolation or an aperture cuts more sharply
@@ -194,11 +134,11 @@ def resampled(rng: Generator, truth: Array) -> Exposure:
         rng, truth.shape
     )
     truth = blur(truth, widths) if rng.random() < 0.7 else truth
-    noise *= spread(rng, 0.008, 0.35) * _uneven(rng, truth.shape[1:], 0.12)
+    noise *= spread(rng, 0.008, 0.35) * uneven(rng, truth.shape[1:], 0.12)
     exposure = Exposure(truth + noise, truth)
     if rng.random() < 0.7:
         return exposure
-    return _stored(replace(exposure, limits=(0, 1)), 0, 1, 255)
+    return stored(replace(exposure, limits=(0, 1)), 0, 1, 255)
 
 
 def tomograph(rng: Generator, truth: Array) -> Exposure:
@@ -222,25 +162,21 @@ def tomograph(rng: Generator, truth: Array) -> Exposure:
         return _filtered(rng, truth.shape, gain)
 
     turn = swell(rng, shape, max(shape) / 2)
-    noise = (np.cos(turn) * streaks() + np.sin(turn) * streaks()) * _uneven(rng, shape, 0.4) ** 0.5
+    noise = (np.cos(turn) * streaks() + np.sin(turn) * streaks()) * uneven(rng, shape, 0.4) ** 0.5
     air = rng.uniform(0.25, 1)
     noise *= spread(rng, 0.004, 0.08) * (air + (1 - air) * blur(inside, spread(rng, 1, 10)))
     truth = blur(truth, 0.45 / cut)
     if rng.random() < 0.6:
         return Exposure(truth + noise, truth)
-    return _stored(Exposure(truth + noise, truth), -rng.uniform(0, 0.012), np.inf, 2000)
+    return stored(Exposure(truth + noise, truth), -rng.uniform(0, 0.012), np.inf, 2000)
 
 
 def coherent(rng: Generator, truth: Array) -> Exposure:
-    """Speckle of radar, ultrasound and OCT, as power, amplitude or decibels, and magnitude MRI."""
+    """Speckle of radar, ultrasound and OCT, as power, amplitude or decibels."""
     widths = spread(rng, 0.25, 1.2), spread(rng, 0.25, 1.2)
     looks = int(rng.choice([1, 1, 1, 2, 4]))
     fields = blur(normal(rng, (2 * looks, *truth.shape)), widths)
     fields /= fields.std()
-    if rng.random() < 0.2:
-        sigma = spread(rng, 0.01, 0.2)
-        noisy = np.hypot(truth + sigma * fields[0], sigma * fields[1])
-        return Exposure(noisy, np.hypot(truth, 1.25 * sigma * np.exp(-0.05 * truth / sigma)))
     power, speckle = np.exp(spread(rng, 1.5, 8) * blur(truth, widths)), np.mean(fields**2, axis=0)
     kind = rng.random()
     if kind < 0.5:
@@ -250,139 +186,79 @@ def coherent(rng: Generator, truth: Array) -> Exposure:
     truth, noise = np.log(power), np.log(speckle + spread(rng, 0.003, 0.3))
     low, high = noise.mean() - rng.uniform(0.7, 3) * noise.std(), truth.max() + 1.5
     shown = (np.stack([truth + noise, truth + noise.mean()]) - low) / (high - low)
-    return _stored(Exposure(*shown), 0, 1, 255)
+    return stored(Exposure(*shown), 0, 1, 255)
 
 
-def _mosaic(light: Array) -> Array:
-    rows, columns = np.indices(light.shape[1:])
-    return light[rows % 2 + columns % 2, rows, columns]
+def scanner(rng: Generator, truth: Array) -> Exposure:
+    """Magnitude MRI from one coil or many, or the signed difference of two such scans."""
+    shape, coils = truth.shape[1:], int(rng.choice([1, 1, 2, 4]))
+    body, widths = blur(1.0 * (truth > 0.02), 0.7), np.maximum(rng.uniform(-0.6, 0.7, 2), 0.1)
+    # Parallel imaging raises the noise where the body folds over itself.
+    folds = 1 + (rng.random() < 0.5) * spread(rng, 0.2, 3) * blur(body, spread(rng, 1, 8))
+    sigma = spread(rng, 0.001, 0.12) * folds * uneven(rng, shape, 0.2) ** 0.5
+
+    def scan(signal: Array) -> Array:
+        fields = blur(normal(rng, (2 * coils, *truth.shape)), (widths[0], widths[1]))
+        fields *= sigma / fields.std()
+        fields[0] += signal
+        return np.sqrt(np.square(fields).sum(axis=0))
+
+    if rng.random() < 0.35:
+        size = float(sigma.mean())
+        change = spread(rng, 0.3, 10) * size * blur(truth, 0.6) ** spread(rng, 1, 3)
+        # Between the scans the body pulses and moves a little.
+        moved = sum(x * swell(rng, shape, 40) for x in np.gradient(truth, axis=(1, 2)))
+        unrest = truth * blur(normal(rng, truth.shape), 0.7) + spread(rng, 1, 12) * moved
+        unrest *= spread(rng, 1, 20) * size * np.exp(rng.uniform(0, 0.7) * swell(rng, shape, 70))
+        noisy = scan(truth + change + unrest) - scan(truth)
+        return Exposure(noisy, change)
+    # Near enough, the mean of a chi distribution
+    mean = np.hypot(truth, sigma * np.sqrt(2 * coils - 1 + 0.57 / (1 + (truth / sigma) ** 2)))
+    inside = body > 0.5 if rng.random() < 0.25 else True
+    exposure = Exposure(inside * scan(truth), inside * mean, white=widths.max() < 0.25)
+    return stored(exposure, 0, np.inf, spread(rng, 1, 10) / float(sigma.min()))
 
 
-def _exposed(rng: Generator, light: Array, peak: float, read: float) -> Array:
-    if peak > 300:
-        return light + np.sqrt(peak * light + read**2) / peak * normal(rng, light.shape)
-    return (rng.poisson(peak * light).astype(np.float32) + read * normal(rng, light.shape)) / peak
-
-
-def raw(rng: Generator, truth: Array) -> Exposure:
-    """A colour mosaic, as its four sites or as a grey image. Aliased detail is no noise."""
-    truth = _published(rng, truth, 0.3)
-    light = _mosaic(truth ** rng.choice([1, 2.2]) * rng.uniform(0.5, 1, (3, 1, 1)))
-    noisy = _exposed(rng, light, spread(rng, 10, 50000), spread(rng, 0.5, 6))
-    exposure = Exposure(split_sites(noisy), split_sites(light), white=True, mosaic=True)
-    if rng.random() < 0.2:
-        limits = -np.inf, rng.uniform(0.5, 1)
-        exposure = _stored(replace(exposure, limits=limits), *limits, None)
-    if rng.random() < 0.3:
-        return exposure
-    grey, factors = equalised(exposure.noisy)
-    errors = join_sites(factors * (exposure.noisy - exposure.truth), light.shape)
-    grey = join_sites(grey, light.shape)[np.newaxis]
-    return Exposure(grey, grey - errors, white=True, mosaic=True)
-
-
-def _demosaiced(mosaics: Array, sharing: float) -> Array:
-    """(exposure, 3, row, column). Channels take this share of their fine detail from the others."""
-    rows, columns = np.indices(mosaics.shape[1:])
-    sites = (rows % 2 + columns % 2 == np.arange(3).reshape(3, 1, 1)).astype(np.float32)
-
-    def tent(planes: Array) -> Array:
-        for axis in (-2, -1):
-            planes = ndimage.correlate1d(planes, [0.5, 1, 0.5], axis, mode="mirror")
-        return planes
-
-    def around(planes: Array, step: int) -> Array:
-        cross = np.zeros((1, 2 * step + 1, 2 * step + 1))
-        cross[0, step, [0, -1]] = cross[0, [0, -1], step] = 0.25
-        return ndimage.correlate(planes, cross, mode="mirror")
-
-    guessed = around(mosaics, 1) + 0.5 * sharing * (mosaics - around(mosaics, 2))
-    green = np.where(sites[1], mosaics, guessed)
-    red, blue = (sharing * green + tent((mosaics - sharing * green) * sites[c]) for c in (0, 2))
-    return np.stack([red, green, blue], axis=1)
-
-
-def _mixed(matrix: Array, planes: Array) -> Array:
-    return np.einsum("ij,ejyx->eiyx", matrix.astype(np.float32), planes)
-
-
-def _finished(rng: Generator, both: Array) -> Array:
-    """A camera's own smoothing, which spares edges, and then its sharpening."""
-    ycc = _mixed(_TO_YCC, both)
-    ycc[:, 1:] = blur(ycc[:, 1:], spread(rng, 0.8, 8))
-    luma = ycc[:, 0]
-    if rng.random() < 0.75:
-        detail = luma - blur(luma, spread(rng, 0.8, 2.5))
-        limit = (spread(rng, 0.7, 3) * np.std((luma[0] - luma[1])[::2, ::2])) ** 2 + 1e-12
-        luma -= rng.uniform(0.4, 1) * detail * limit / (limit + blur(detail**2, 1))
-    if rng.random() < 0.4:
-        luma[:] = blur(luma, rng.uniform(0.4, 1))
-    if rng.random() < 0.7:
-        luma += rng.uniform(0.2, 1.5) * (luma - blur(luma, spread(rng, 0.7, 2)))
-    return _mixed(np.linalg.inv(_TO_YCC), ycc)
-
-
-def camera(rng: Generator, truth: Array) -> Exposure:
-    """A colour camera, from the mosaic to sRGB; for half of them, on to a finished JPEG."""
-    finishes = rng.random() < 0.55
-    truth = blur(truth, spread(rng, 0.6, 3) if finishes else spread(rng, 0.4, 2))
-    truth = truth + (rng.random() < 0.5) * rng.random() * (truth.mean(axis=0) - truth)
-    saturation = rng.uniform(0.1, 0.9) * rng.uniform(0.6, 1.4, (3, 3)) * (1 - np.eye(3)) / 2
-    colours = np.diag(1 + saturation.sum(axis=1)) - saturation
-    balance = np.array([rng.uniform(1.3, 2.4), 1, rng.uniform(1.3, 2.4)], "f4").reshape(3, 1, 1)
-    light = (truth * spread(rng, 0.3, 1.5) + rng.uniform(0, 0.15)) ** 2.2
-    light = _mosaic(_mixed(np.linalg.inv(colours), light[np.newaxis])[0].clip(0) / balance)
-    peak = spread(rng, 120, 8000) if finishes else spread(rng, 25, 5000)
-    both = np.stack([_exposed(rng, light, peak, spread(rng, 0.3, 3)), light])
-    both = both.clip(0) if rng.random() < 0.5 else both
-    gains = _mosaic(np.broadcast_to(balance, truth.shape))
-    both = _demosaiced(both * gains, rng.choice([0, 1, 1, rng.random()]))
-    both = _mixed(colours, both).clip(0)
-    both = np.minimum(12.92 * both, 1.055 * np.maximum(both, 0.0031) ** (1 / 2.4) - 0.055)
-    if rng.random() < 0.5:  # more contrast in the middle tones
-        within = both.clip(0, 1)
-        both += rng.uniform(0, 1) * within * (1 - within) * (2 * within - 1)
-    both = _finished(rng, both) if finishes else both
-    if rng.random() < 0.12:
-        both = both[:, 1:2] if rng.random() < 0.5 else both.mean(axis=1, keepdims=True)
-    if finishes and rng.random() < 0.8:
-        noisy = _jpeg(rng, both[0], int(rng.integers(85, 100)))
-        moved = np.s_[:, rng.integers(8) :, rng.integers(8) :] if rng.random() < 0.3 else ...
-        return Exposure(noisy[moved], both[1].clip(0, 1)[moved])
-    exposure = Exposure(both[0], both[1].clip(0), biased=not finishes)
-    return _stored(exposure, 0, 1, 255)
-
-
-#: Each instrument's share of the exposures, and the numbers of channels that its scenes may have
-INSTRUMENTS: dict[Callable[[Generator, Array], Exposure], tuple[float, tuple[int, ...]]] = {
-    perfect: (0.1, (1, 3)),
-    phantom: (0.04, (1,)),
-    additive: (0.21, (1, 1, 1, 1, 1, 1, 3, 3, 3, 3, 2, 4)),
-    photons: (0.16, (1, 1, 1, 1, 1, 1, 3, 2)),
-    resampled: (0.07, (1, 1, 1, 3)),
-    tomograph: (0.07, (1,)),
-    coherent: (0.05, (1,)),
-    raw: (0.07, (3,)),
-    camera: (0.23, (3,)),
-}
-
-
-def expose(rng: Generator) -> Exposure:
-    """Any scene, of any size, on any instrument."""
-    shares = [share for share, _ in INSTRUMENTS.values()]
-    instrument = list(INSTRUMENTS)[rng.choice(len(shares), p=shares)]
-    side = rng.choice([spread(rng, 32, 96), spread(rng, 96, 256), 448], p=[0.2, 0.77, 0.03])
-    side *= 1.2 if instrument is raw else 1
-    shape = tuple(2 * round(side * spread(rng, 0.8, 1.25) / 2) for _ in range(2))
-    exposure = instrument(rng, scene(rng, shape, int(rng.choice(INSTRUMENTS[instrument][1]))))
-    if rng.random() > (0.4 if instrument in (phantom, tomograph) else 0.11):
-        return exposure
-    # Padding and hot pixels belong to the picture, since the filter keeps them.
-    shape, bottom, top = exposure.noisy.shape[1:], exposure.noisy.min(), exposure.noisy.max()
+def telescope(rng: Generator, truth: Array) -> Exposure:
+    """Noise from far under the faintest stars to above most of them, on a scale of their own."""
+    unit = float(np.median(np.abs(np.diff(truth)))) + 1e-4 * float(truth.std())
+    sky = (rng.random() < 0.5) * spread(rng, 0.003, 0.5)
+    sigma = unit * spread(rng, 0.02, 30)
+    noise = normal(rng, truth.shape)
+    if resamples := rng.random() < 0.3:
+        noise = blur(noise, spread(rng, 0.4, 1))
+    noisy = truth + np.sqrt(sigma**2 + sky * sigma * truth) * noise / noise.std()
+    exposure = Exposure(noisy, truth, white=not resamples)
     if rng.random() < 0.6:
-        where = region(rng, shape) == 0
-        value = bottom - (rng.random() < 0.5) * spread(rng, 0.1, 3) * (top - bottom)
-    else:
-        where, value = rng.random(shape) < spread(rng, 5e-4, 0.04), top * 30 ** rng.random() ** 2
-    noisy, truth = np.where(where, value, [exposure.noisy, exposure.truth])
-    return replace(exposure, noisy=noisy, truth=truth)
+        return exposure
+    full = np.quantile(noisy, 1 - spread(rng, 1e-4, 0.03))
+    return stored(exposure, -np.inf, full, spread(rng, 0.7, 10) / sigma)
+
+
+def renderer(rng: Generator, truth: Array) -> Exposure:
+    """Monte Carlo: a few paths a pixel, of which some are very bright, and fewer in some materials."""
+    light = (truth ** rng.uniform(1, 2.2) + 0.01) * rng.uniform(0.4, 1.2)
+    paths = spread(rng, 1, 300) * uneven(rng, truth.shape[1:], 0.6) ** -1.5
+    grey, own = (rng.gamma(paths, 1 / paths, (n, *truth.shape[1:])) for n in (1, len(truth)))
+    factors = grey + rng.uniform(0, 0.8) * (own - grey)
+    if rng.random() < 0.4:  # fireflies
+        factors += (rng.random(truth.shape[1:]) < spread(rng, 3e-4, 0.01)) * rng.exponential(2)
+    both = np.stack([light * factors, light]).astype(np.float32)
+    if filters := rng.random() < 0.25:
+        both = blur(both, spread(rng, 0.4, 0.8))
+    if rng.random() < 0.3:
+        return Exposure(*both, white=not filters)
+    return stored(Exposure(*both ** (1 / 2.2), white=not filters, biased=True), 0, 1, 255)
+
+
+def range_finder(rng: Generator, truth: Array) -> Exposure:
+    """Depth by stereo or time of flight: noisier with distance, and 0 where there is no reading."""
+    depth = 1 / (1 + spread(rng, 1, 6) * truth)
+    noise = normal(rng, truth.shape)
+    if windows := rng.random() < 0.35:
+        noise = blur(noise, spread(rng, 0.5, 1.5))
+    noise *= spread(rng, 0.002, 0.04) * depth ** rng.uniform(0.7, 2.2) / noise.std()
+    steps = np.hypot(*np.gradient(truth, axis=(1, 2))) * blur(rng.random(truth.shape), 1)
+    read = steps <= np.quantile(steps, 1 - (rng.random() < 0.7) * spread(rng, 0.005, 0.15))
+    exposure = Exposure(read * (depth + noise), read * depth, white=not windows)
+    return stored(exposure, 0, np.inf, spread(rng, 1000, 10000))

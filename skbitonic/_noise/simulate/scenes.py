@@ -163,6 +163,8 @@ def lattice(rng: Generator, shape: Shape) -> Array:
         waves = (1 + np.cos(u)) * (1 + np.cos(v * rng.uniform(0.5, 1)))
     else:
         waves = np.cos(u) + np.cos(u / 2 + 0.866 * v) + np.cos(u / 2 - 0.866 * v)
+    if rng.random() < 0.3:  # atoms, whose sharp peaks alias to many frequencies
+        return _stretched(np.exp(spread(rng, 2, 8) * _stretched(waves)))
     return _stretched(waves) ** spread(rng, 0.6, 4)
 
 
@@ -249,8 +251,8 @@ def shading(rng: Generator, shape: Shape) -> Array:
 _DRAWN: dict[Callable[[Generator, Shape], Array], float] = {
     leaves: 3,
     text: 1.5,
-    bars: 1,
-    lattice: 1.5,
+    bars: 1.5,
+    lattice: 2.5,
     cloth: 1,
     spots: 1.5,
     fibres: 1.5,
@@ -312,9 +314,6 @@ def region(rng: Generator, shape: Shape) -> Array:
 
 def scene(rng: Generator, shape: Shape, channels: int) -> Array:
     """(channel, *shape): one picture or two, maybe on a plain ground, dimmed, soft or sharpened."""
-    if rng.random() < 0.03:  # a section across the slices of a volume, or across time
-        low = (max(int(shape[0] / spread(rng, 2, 60)), 8), shape[1])
-        return np.clip([resized(plane, shape) for plane in scene(rng, low, channels)], 0, 1)
     if channels > 1 and rng.random() < 0.06:  # unrelated stains
         return np.concatenate([_single(rng, shape, 1) for _ in range(channels)])
     planes, kind = _single(rng, shape, channels), rng.random()
