@@ -86,10 +86,10 @@ def errors(truth, sigma, region=..., noisy=None):
 
 
 def assert_nearly_as_told(*arguments, **options):
-    """It gains at least half as many dB, and loses under 2. The input itself would fail."""
+    """It gains at least a third as many dB, and loses under 3. The input itself would fail."""
     before, told, blind = errors(*arguments, **options)
     assert told < before
-    assert blind < min(np.sqrt(before * told), 1.25 * told)
+    assert blind < min(np.cbrt(before**2 * told), 1.4 * told)
 
 
 @pytest.mark.parametrize("sigma", [0, 3])

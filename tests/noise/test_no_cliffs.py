@@ -7,7 +7,7 @@ from skbitonic import estimate_noise
 from skbitonic._noise.simulate import scenes, subjects
 
 SHAPE = 192, 192
-SIGMAS = np.geomspace(0.003, 0.3, 21)
+SIGMAS = np.geomspace(0.003, 0.3, 26)  # each is 1.2 times the last
 
 PLANES = "leaves text bars lattice cloth spots fibres pores foam clouds foliage shading"
 SCENES = {name: getattr(scenes, name) for name in PLANES.split()} | {

@@ -84,7 +84,7 @@ def _finished(rng: Generator, both: Array) -> Array:
 
 
 def _developed(rng: Generator, truth: Array, peak: float) -> Array:
-    """(exposure, 3, row, column): sRGB from a mosaic with `peak` photons at white, and the truth."""
+    """(exposure, 3, row, column): sRGB of a mosaic with `peak` photons at white, and its truth."""
     truth = truth + (rng.random() < 0.5) * rng.random() * (truth.mean(axis=0) - truth)
     saturation = rng.uniform(0.1, 0.9) * rng.uniform(0.6, 1.4, (3, 3)) * (1 - np.eye(3)) / 2
     colours = np.diag(1 + saturation.sum(axis=1)) - saturation

@@ -133,7 +133,7 @@ def _biases(means: Doubles, errors: Doubles) -> Doubles:
 
 
 def examples(seeds: Iterable[tuple[int, ...]], networks: Networks | None) -> dict[str, Example]:
-    """One exposure a seed: for intensity, position and, given `networks` for those, the spectrum."""
+    """One exposure a seed: for intensity, position and, given their `networks`, the spectrum."""
     found = []
     for seed in seeds:
         rng = np.random.default_rng(seed)

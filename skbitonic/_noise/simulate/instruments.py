@@ -236,7 +236,7 @@ def telescope(rng: Generator, truth: Array) -> Exposure:
 
 
 def renderer(rng: Generator, truth: Array) -> Exposure:
-    """Monte Carlo: a few paths a pixel, of which some are very bright, and fewer in some materials."""
+    """Monte Carlo: a few paths a pixel, some very bright, and fewer in some materials."""
     light = (truth ** rng.uniform(1, 2.2) + 0.01) * rng.uniform(0.4, 1.2)
     paths = spread(rng, 1, 300) * uneven(rng, truth.shape[1:], 0.6) ** -1.5
     grey, own = (rng.gamma(paths, 1 / paths, (n, *truth.shape[1:])) for n in (1, len(truth)))
