@@ -108,7 +108,7 @@ def make_plan(
         levels, refinements = _unrefined_levels(shape, noise, settings), ()
     else:
         # In steps, so that like images share a plan
-        strength = min(round(noise.strength - 0.03, 1) + 0.03, 0.7)
+        strength = min(round(noise.strength - 0.03, 1), 0.6) + 0.03
         levels = _draft_levels(shape, settings, strength, noise.understated, noise.spectrum.coarse)
         refinements = (
             Refiner.of(

@@ -16,7 +16,7 @@ from skbitonic._noise.spectrum import BLOCK_SIDE, dct_matrix
 _NEGLIGIBLE = 0.04
 
 # The network's own mean error, in the logarithm of a deviation, beyond which it is wavering between
-# noise and detail. The prediction is lowered by the excess.
+# noise and detail. The prediction is lowered by half of the excess.
 _WAVERING = 0.3
 
 # The rest shape the variances to filter with. The refinements were made for white noise, and these
@@ -71,7 +71,7 @@ class Spectra:
         errors, offsets = errors[:, :PAIRS], np.log(references) / 2
         levels = predictions[:, :PAIRS] + offsets
         plausible = math.sqrt(np.exp(2 * (levels + errors) @ _spreading()).mean())
-        levels -= np.maximum(errors - _WAVERING, 0)
+        levels -= np.maximum(errors - _WAVERING, 0) / 2
         centre = (levels / errors**2).sum() / (errors**-2).sum()
         doubt = math.hypot(_NEGLIGIBLE, errors.mean() / 2)
         departure = math.sqrt(np.mean((levels - centre) ** 2))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skbitonic._core.caller import holding_warnings, warn
 from skbitonic._engine.sampling import Sample
 from skbitonic._noise import position, spectrum_features
 from skbitonic._noise.analysis import Analysis
@@ -68,11 +69,14 @@ class Noise:
 
 def measure(sample: Sample, mosaic: bool = False, workers: int = 1) -> Noise:
     """The noise of the image that `sample` was taken from, or of a `mosaic`'s four sites."""
-    if mosaic:
-        noise = Noise(unclipped_shadows(_of_mosaic(sample, workers), sample))
-    else:
-        noise = _of_analysis(Analysis.of(sample, workers=workers))
-    check_repeats(sample, np.array([channel.sigma for channel in noise.channels]))
+    with holding_warnings() as doubts:
+        if mosaic:
+            noise = Noise(unclipped_shadows(_of_mosaic(sample, workers), sample))
+        else:
+            noise = _of_analysis(Analysis.of(sample, workers=workers))
+    if not check_repeats(sample, np.array([channel.sigma for channel in noise.channels])):
+        for doubt in doubts:  # their advice would not help an enlarged image
+            warn(*doubt)
     return noise
 
 

@@ -40,16 +40,16 @@ def check_scale(sample: Sample, sigmas: list[float]) -> None:
             )
 
 
-def check_repeats(sample: Sample, measured: Doubles | None = None) -> None:
-    """Warn of a noisy image enlarged by copying pixels, unless its noise was `measured`."""
+def check_repeats(sample: Sample, measured: Doubles | None = None) -> bool:
+    """Warn, and say so, if an image was enlarged by copying noise that was not `measured`."""
     if len(sample.window) < 2 or min(sample.window[-2:]) < 16:
-        return
+        return False
     pixels = sample.channels[(slice(None), *(n // 2 for n in sample.channels.shape[1:-2]))]
     rows, columns = _distinct_lines(pixels), _distinct_lines(pixels.swapaxes(1, 2))
     if (len(rows), len(columns)) == pixels.shape[1:]:
-        return
+        return False
     if len(np.unique(pixels[0, rows[:32]][:, columns[:32]])) < 4:  # a pattern of squares
-        return
+        return False
     channels, valid = (
         None if x is None else x[..., rows, :][..., columns]
         for x in (sample.channels, sample.valid)
@@ -66,6 +66,8 @@ def check_repeats(sample: Sample, measured: Doubles | None = None) -> None:
             "it before enlarging.",
             NoiseWarning,
         )
+        return True
+    return False
 
 
 def _distinct_lines(pixels: Doubles) -> Indices:

@@ -81,6 +81,7 @@ def test_masked_chunks_whose_meta_is_plain(function):
     assert_array_equal(np.asarray(function(chunked, **options)), expected)
 
 
+@pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")
 def test_the_scheduler_of_processes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # the children must not import the checkout's source folder
     frames = np.array([IMAGE[:40, t : 40 + t] for t in range(4)])

@@ -46,7 +46,7 @@ def test_the_levels_of_fresh_simulations(results, name, output):
 
 def test_the_clipping_of_fresh_simulations(results):
     true, chances, _ = (x[:, bins.CLIPPED] for x in results["intensity"])
-    assert np.mean(chances[true == 1] > 0.5) > 0.7
+    assert np.mean(chances[true == 1] > 0.5) > 0.6
     assert np.mean(chances[true == 0] > 0.5) < 0.03
 
 

@@ -72,6 +72,7 @@ def test_blind_is_as_good_as_told(rng, refine):
 @pytest.mark.parametrize(
     "name", ["astronaut", "coffee", "immunohistochemistry", "camera", "gravel"]
 )
+@pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")  # gravel is much like noise
 def test_clean_photographs_are_left_alone(name):
     photo = getattr(data, name)()
     result = denoise_bitonic(photo, channel_axis=-1 if photo.ndim == 3 else None)

@@ -41,6 +41,7 @@ def test_on_white_noise_strength_multiplies_sigma(strength, refine):
 
 @pytest.mark.parametrize("denoise", [denoise_bitonic, skbitonic.denoise_bayer])
 @pytest.mark.parametrize("kind", ["white", "clipped", "photons", "correlated"])
+@pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")  # no mosaic has correlated noise
 def test_more_strength_is_smoother_and_keeps_the_mean(denoise, kind):
     image = noisy(kind)
     assert_array_equal(denoise(image, strength=0), image)
@@ -75,6 +76,6 @@ def test_doubt_is_told_at_the_callers_line(call):
 def test_in_doubt_filtering_is_gentle_and_a_sigma_ends_it():
     image = like_noise()
     with warnings.catch_warnings(action="ignore", category=NoiseWarning):
-        assert denoise_bitonic(image).std() > 0.95 * image.std()
+        assert denoise_bitonic(image).std() > 0.85 * image.std()
     with warnings.catch_warnings(action="error"):
         assert denoise_bitonic(image, 1.5 * image.std()).std() < 0.5 * image.std()

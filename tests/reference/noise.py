@@ -83,5 +83,5 @@ def light_kept(noisy, draft, slope, bias, share):
         known = values * (noisy != draft)
         return ndimage.gaussian_filter(known, width, mode="nearest", radius=radius)
 
-    rise = (linear(draft + 0.25) - linear(draft)) / 0.25
+    rise = (linear(draft + 0.06) - linear(draft)) / 0.06
     return draft + share * rise * around(linear(noisy) - linear(draft) - bias) / around(rise**2)

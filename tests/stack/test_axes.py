@@ -127,6 +127,7 @@ def test_one_progress_for_the_whole_stack():
 
 
 @pytest.mark.parametrize("axes", ["NYX", "TYX"])
+@pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")
 def test_a_lazy_call_reads_a_few_frames_at_most(axes):
     made = []
 
