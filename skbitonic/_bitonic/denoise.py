@@ -11,6 +11,7 @@ from skbitonic._bitonic.planner import BitonicPlanner
 from skbitonic._bitonic.settings import check_settings, check_spacing
 from skbitonic._core.arguments import check_choice
 from skbitonic._core.axes import check_stack
+from skbitonic._core.complex import Parts, is_complex
 from skbitonic._core.image import check_image
 from skbitonic._core.progress import reporting
 from skbitonic._core.types import Array
@@ -48,18 +49,19 @@ def denoise_bitonic(
     Treece's locally adaptive bitonic filter [1]_ makes a first estimate, which then guides Wiener
     filters of the noisy image. Three small neural networks, fitted on simulations, measure the
     noise and do nothing else: the filter holds no learned picture content, and each
-    pixel depends on its surroundings only, so no detail can be brought in from elsewhere.
+    pixel depends on its surroundings only, so no detail can be brought in from elsewhere. A long
+    series or a cube is first split into the few components that stand above its noise.
 
     Parameters
     ----------
     image : (M, N[, C]) or (P, M, N[, C]) array_like or dask array
-        The noisy image or volume, in any real dtype and units. NaN, infinite and masked pixels
-        stay as they are and influence nothing. Further axes of length 1 do not count as spatial.
-        With `axes`, a stack of them.
+        The noisy image or volume, in any dtype and units. NaN, infinite and masked pixels stay as
+        they are and influence nothing. Further axes of length 1 do not count as spatial. With
+        `axes`, a stack of them. Of complex values, both parts are filtered together.
     sigma : float, sequence of float, array_like or NoiseEstimate, optional
         The noise's deviation in the image's units (25 for uint8 is 25/255 for floats): one value,
         one per channel, a map with one per pixel, or a result of `estimate_noise`. Measured by
-        default. 0 leaves the noise as it is.
+        default. 0 leaves the noise as it is. For complex values it is that of each part.
     strength : float, optional
         Filter as if the noise were this many times as strong, from 0 to 1000: above 1 for a
         smoother result, below for more grain. What is known of the noise stays as it is.
@@ -99,13 +101,14 @@ def denoise_bitonic(
     preserve_range : bool, optional
         Keep an integer image's units instead of scaling like `skimage.util.img_as_float`.
     channel_axis : int, optional
-        The axis that holds channels, if any. They are filtered together, as colours are.
+        The axis that holds channels, if any. They are filtered together: up to eight as colours,
+        and more as the bands of a spectral cube.
     axes : str, optional
         A letter for each axis of a stack, in any order, such as "TCZYX" or "YXS". Z, Y and X are
-        space. S holds colours, which are filtered together. C holds stains, and N unrelated images:
-        each is measured and filtered by itself. T is time: the noise is measured once, and a frame
-        is averaged with the three on each side wherever they show the same. A `mask` or a `sigma`
-        map may leave out all but the spatial axes.
+        space. S holds colours or bands, which are filtered together. C holds stains, and N
+        unrelated images: each is measured and filtered by itself. T is time, or the volumes of a
+        diffusion scan: up to 320 frames help each other wherever they show the same. A `mask` or a
+        `sigma` map may leave out all but the spatial axes.
     workers : int, optional
         The number of threads; by default, all that the process may use, or one per task for a
         dask array. Negative values count back from that. The result does not depend on it.
@@ -113,9 +116,10 @@ def denoise_bitonic(
     Returns
     -------
     ndarray or dask array
-        The denoised image: float32 for float16 and float32 input, otherwise float64. It is kept
-        within the limits at which the noise was clipped, if any, and within an integer dtype's
-        range. A dask array gives a lazy one, after a bounded sample has been read for the plan.
+        The denoised image: float32 for float16 and float32 input, complex for complex, otherwise
+        float64. It is kept within the limits at which the noise was clipped, if any, and within an
+        integer dtype's range. A dask array gives a lazy one, after a bounded sample has been read
+        for the plan.
 
     Warns
     -----
@@ -128,10 +132,11 @@ def denoise_bitonic(
 
     Notes
     -----
-    Cost: about 0.7 s for a megapixel of colour on two cores of a 2.0 GHz Xeon, in proportion to the
-    pixels. ``refine=2`` takes five times as long, a voxel four times as long as a grey pixel, and a
-    frame of a series three times as long as an image. A call on 64 x 64 pixels still takes 15 ms.
-    Beside the result, it holds a float32 copy of the image and a few hundred MB.
+    Cost: about 0.2 s for a megapixel of colour on two cores of an AMD EPYC with AVX-512, in
+    proportion to the pixels. ``refine=2`` takes four times as long, and a voxel four times as long
+    as a grey pixel. A frame of a long series takes less than an image, and one of a short or moving
+    series twice as long. Beside the result, it holds a float32 copy of the image and a few hundred
+    MB.
 
     If the result disappoints, look at ``image - result`` (with ``preserve_range=True``), which
     should show noise alone, and at what `estimate_noise` finds.
@@ -159,6 +164,30 @@ def denoise_bitonic(
     >>> bool(metrics.peak_signal_noise_ratio(photo, clean) > 31)
     True
     """
+    if is_complex(image):
+        check_choice("noise", noise, ("auto", "white"))
+        parts = Parts.of(image, channel_axis, axes, mask)
+        result = denoise_bitonic(
+            parts.image,
+            parts.sigma(sigma),
+            strength=strength,
+            radius=radius,
+            levels=levels,
+            percentile=percentile,
+            refine=refine,
+            noise=noise,
+            outliers=outliers,
+            data_range=data_range,
+            mask=parts.mask(mask),
+            spacing=spacing,
+            progress=progress,
+            preserve_range=preserve_range,
+            channel_axis=parts.channel_axis,
+            axes=parts.axes,
+            workers=workers,
+        )
+        return parts.joined(result)
+
     kind = check_choice("noise", noise, ("auto", "white", "sensor", "rician"))
     choices = kind, check_strength(strength), check_range(data_range)
     if axes is not None:

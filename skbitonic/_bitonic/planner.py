@@ -1,6 +1,7 @@
 """From the caller's choices and one image to all that is planned for it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from skbitonic._noise.rician import Floor, complex_deviations
 from skbitonic._noise.sigma import NoiseSpec
 from skbitonic._refine.constants import FITTED, Constants
 from skbitonic._stack.job import Job
+from skbitonic._stack.low_rank.filter import LowRank
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class BitonicPlanner:
     def __call__(self, image: Image, spec: NoiseSpec, output: Output, workers: int) -> Job:
         repair = None
         if self.settings.remove_outliers and image.channels.size:
-            image = for_measuring(image)
+            image, spec = for_measuring(image), replace(spec, repeats=())
             repair = Repair.rough(take_sample(image))
         model = model_noise(
             image,
@@ -56,7 +58,12 @@ class BitonicPlanner:
             repair = Repair.of(model, self.factor, take_sample(image))
         if spec.map is not None:
             model = replace(model, map=None)
-        return Job(output, plan, model, repair, self.factor, self.settings.spacing)
+        plan_for = partial(
+            make_plan, settings=self.settings, output=output, constants=self.constants
+        )
+        spacing = self.settings.spacing
+        low_rank = LowRank(replace(model, map=None), plan_for, spacing, self.factor, not spec.plain)
+        return Job(output, plan, model, repair, self.factor, spacing, low_rank)
 
 
 def _floor(image: Image, spec: NoiseSpec, model: NoiseModel, output: Output) -> Floor:

@@ -59,6 +59,7 @@ def run_jobs(
             collect(result)
 
     def run(item: Item, workers: int, progress: Progress) -> tuple[Result, Warnings]:
+        _simd.stop_if_asked()
         with holding_warnings() as warnings:
             result = job(item, workers, progress)
         progress(1)

@@ -139,7 +139,9 @@ def without_holes(sample: Sample) -> Sample:
 def find_copies(sample: Sample, channels: Indices) -> dict[int, int]:
     """The `channels` that repeat an earlier one, as in grey stored as RGB, and which one."""
     copies: dict[int, int] = {}
-    for first, second in itertools.combinations(channels.tolist(), 2):
+    corners = sample.boxes[channels, 0, 0]
+    unlike = (corners[:, np.newaxis] < corners) | (corners[:, np.newaxis] > corners)
+    for first, second in channels[np.argwhere(np.triu(~unlike, 1))].tolist():
         if first not in copies and second not in copies and _alike(sample, first, second):
             copies[second] = first
     return copies
@@ -147,7 +149,7 @@ def find_copies(sample: Sample, channels: Indices) -> dict[int, int]:
 
 def _alike(sample: Sample, first: int, second: int) -> bool:
     one, other = sample.boxes[first], sample.boxes[second]
-    if abs(one.item(0) - other.item(0)) > 0 or (one < other).any() or (one > other).any():
+    if (one < other).any() or (one > other).any():
         return False
     values = sample.values()
     return bool(sample.varying[first]) and np.array_equal(values[first], values[second], True)

@@ -21,6 +21,12 @@ from skbitonic._engine import kernels
 
 SAMPLE_PIXELS = 1 << 18
 
+# A cube gives fewer pixels, to keep within so many values,
+_SAMPLE_VALUES = 1 << 23
+
+# but at least so many.
+_FEWEST_PIXELS = 1 << 15
+
 # Of a series
 _FRAMES = 5
 
@@ -192,9 +198,10 @@ def _busiest_part(image: Image) -> Region | None:
 
 def _read_windows(image: Image) -> Sample:
     channels, valid, window = image.channels, image.valid, image.shape
-    if math.prod(image.shape) > SAMPLE_PIXELS:
+    pixels = min(max(_SAMPLE_VALUES // max(len(channels), 1), _FEWEST_PIXELS), SAMPLE_PIXELS)
+    if math.prod(image.shape) > pixels:
         window = tuple(map(min, _WINDOWS.get(image.ndim, (8,) * image.ndim), image.shape))
-    indices = _spread_windows(image.shape, window, SAMPLE_PIXELS // math.prod(window))
+    indices = _spread_windows(image.shape, window, pixels // math.prod(window))
     if window != image.shape or image.lazy:
         channels, valid = _take(channels, indices), _take(valid, indices)
     return Sample(channels, valid, window, tuple(indices), image.shape)

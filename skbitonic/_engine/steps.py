@@ -170,6 +170,13 @@ def read(
     return planes
 
 
+def working_values(plan: Plan, pixels: Array, valid: Flags | None, workers: int) -> Floats:
+    """The same in a plain array."""
+    values = plan.scaling.to_work(pixels, valid, workers)
+    plan.exclusions.hide(values, pixels, valid, plan.scaling.channels, workers)
+    return values
+
+
 def load_noise(grid: Grid, noise: Array | None) -> Floats | None:
     """The plane of a noise map."""
     return None if noise is None else grid.load(above_zero(noise))

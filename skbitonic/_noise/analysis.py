@@ -60,6 +60,20 @@ class Analysis:
             statistics = BlockStatistics.of(blocks, values, extent, sample.depth, mosaic, workers)
         return cls(sample, channels, blocks, values, statistics, used, workers)
 
+    def with_blocks(self, blocks: Blocks) -> "Analysis":
+        """With other coefficients in blocks that the networks can read."""
+        sample, extent = self.sample, self.sample.extent[self.channels]
+        statistics = BlockStatistics.of(
+            blocks, self.values, extent, sample.depth, False, self.workers
+        )
+        return replace(self, blocks=blocks, statistics=statistics)
+
+    def of_channels(self, indices: Indices, blocks: Blocks) -> "Analysis":
+        """The same, of some of the `channels` alone."""
+        channels, blocks = self.channels[indices], blocks.of_channels(indices)
+        values, used = Values.of(self.sample, channels), np.asarray(blocks.noisy.any(axis=0))
+        return replace(self, channels=channels, values=values, used=used).with_blocks(blocks)
+
     def frame(self, channel: int) -> tuple[float, float]:
         """(scale, offset) from places, of which the image spans 0 to 1, to the image's values."""
         sign = 1 if self.statistics is None else self.statistics.sign

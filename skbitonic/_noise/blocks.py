@@ -81,6 +81,13 @@ class Blocks:
         """(channel, block, pixel) of some blocks, in `units` and less their means."""
         return product(self.coefficients[:, chosen], _inverse(self.shape))
 
+    def holding(self, coefficients: Floats) -> "Blocks":
+        """The same blocks with other coefficients."""
+        sizes, weights = np.minimum(np.abs(coefficients), 1e12), bands(self.shape).T.copy()
+        energies = np.ascontiguousarray(product(sizes**2, weights).swapaxes(1, 2))
+        densities = product(sizes, weights)[..., MIDDLE] ** 2 / (energies[:, MIDDLE] + 1e-30)
+        return replace(self, coefficients=coefficients, energies=energies, densities=densities)
+
     def of_channels(self, channels: Indices) -> "Blocks":
         """The same blocks in fewer channels."""
         if len(channels) == len(self.units):

@@ -47,6 +47,11 @@ class Correlation:
     variances: tuple[tuple[float, ...], ...]  # (row of `basis`, 64), to filter with
     across: tuple[float, ...] = ()  # as in `Spectrum`
 
+    def repeated(self, count: int) -> "Correlation":
+        """That of one channel, in each of so many."""
+        basis = tuple(map(tuple, dct_matrix(count).tolist()))
+        return Correlation(basis, self.variances * count, self.across)
+
     def of_channels(self, columns: list[int]) -> "Correlation":
         """Of some channels alone: what lies along the axes of a DCT across them."""
         basis = dct_matrix(len(columns))

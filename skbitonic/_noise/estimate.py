@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from skbitonic._core.arguments import check_flag, check_integer
 from skbitonic._core.axes import Stack, check_stack
+from skbitonic._core.complex import Parts, is_complex
 from skbitonic._core.image import check_array, check_image
 from skbitonic._core.types import Doubles
 from skbitonic._engine.sampling import take_sample, typical_frames
@@ -18,6 +19,7 @@ from skbitonic._noise import stored
 from skbitonic._noise.intensity import ChannelNoise
 from skbitonic._noise.measure import Noise, measure
 from skbitonic._noise.mosaic import split_mosaic, split_stack
+from skbitonic._noise.repeats import aligned_repeats
 
 __all__ = ["NoiseEstimate", "estimate_noise"]
 
@@ -107,16 +109,18 @@ def estimate_noise(
     Parameters
     ----------
     image : array_like or dask array
-        A signal, image or volume in any real dtype and units. It may hold NaN or be masked.
+        A signal, image or volume in any dtype and units. It may hold NaN or be masked. A complex
+        channel gives two, for its real and imaginary parts.
     channel_axis : int, optional
-        The axis that holds channels, if any.
+        The axis that holds channels, if any. Each of more than eight is measured on what the others
+        cannot predict.
     bayer : bool, optional
         The image is a 2 x 2 colour mosaic. Its four sites, row by row, are the channels of the
         result, which `denoise_bayer` takes as ``sigma=``.
     axes : str, optional
         A letter for each axis of a stack, as in `denoise_bitonic`. Each channel along C is measured
-        by itself, on a typical one of the frames along T and N. The result's channels are those of
-        C and S, with S changing faster.
+        by itself, on a typical one of the frames along T and N, less what other frames along T
+        predict of it. The result's channels are those of C and S, with S changing faster.
     mask : array_like of bool, optional
         True for the pixels to measure, such as those of the tissue. Shaped as in `denoise_bitonic`.
 
@@ -153,6 +157,14 @@ def estimate_noise(
     3
     """
     bayer = check_flag("bayer", bayer)
+    if is_complex(image) and not bayer:
+        parts = Parts.of(image, channel_axis, axes, mask)
+        image, channel_axis, axes, mask = (
+            parts.image,
+            parts.channel_axis,
+            parts.axes,
+            parts.mask(mask),
+        )
     if axes is not None:
         return NoiseEstimate(
             _of_stack(check_stack(image, axes, channel_axis, mask, lazy=not bayer), bayer)
@@ -170,4 +182,9 @@ def _of_stack(stack: Stack, bayer: bool) -> Noise:
     if stack.pixels.size == 0:
         return Noise((ChannelNoise(0.0),) * math.prod(stack.pixels.shape[:2]))
     groups = [[x for x in stack.places() if x[0] == c] for c in range(len(stack.pixels))]
-    return Noise.joined([measure(take_sample(x), bayer) for _, x in typical_frames(stack, groups)])
+    return Noise.joined(
+        [
+            measure(take_sample(frame), bayer, 1, aligned_repeats(stack, index, frame))
+            for index, frame in typical_frames(stack, groups)
+        ]
+    )

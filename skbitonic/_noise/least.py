@@ -24,9 +24,14 @@ def least_deviations(sample: Sample) -> Doubles:
     return deviations * trust
 
 
-def plain_deviations(sample: Sample) -> tuple[Doubles, Doubles]:
-    """Each channel's reading, and the factor from 0 to 1 by which the truth may differ from it."""
+def plain_deviations(sample: Sample, colour: Doubles | None = None) -> tuple[Doubles, Doubles]:
+    """Each channel's reading, and the factor from 0 to 1 by which the truth may differ from it.
+
+    With a `colour`, the deviation at each of 64 frequencies, it reads the multiple of such noise.
+    """
     blocks = cut_blocks(sample.thinned((1,) * (len(sample.window) - 2) + SHAPE, _BLOCKS))
+    if colour is not None and blocks.shape == SHAPE:
+        blocks = blocks.holding(np.divide(blocks.coefficients, colour, dtype=np.float32))
     coarse, fine, noisy = blocks.coarse, blocks.fine, blocks.noisy
     variances, weights = white_variance(coarse, fine, noisy)
     deviations = np.sqrt(variances[:, 0]) * blocks.units

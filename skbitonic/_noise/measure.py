@@ -11,12 +11,22 @@ from skbitonic._engine.sampling import Sample
 from skbitonic._noise import position, spectrum_features
 from skbitonic._noise.analysis import Analysis
 from skbitonic._noise.axes import ACROSS
+from skbitonic._noise.blocks import Blocks, cut_blocks
 from skbitonic._noise.correlation import Correlation, Spectra, across_slices
+from skbitonic._noise.features import evenly
 from skbitonic._noise.field import Field
 from skbitonic._noise.intensity import ChannelNoise
+from skbitonic._noise.least import least_deviations
 from skbitonic._noise.mosaic import equalised, join_sites, without_padding
 from skbitonic._noise.networks import load_networks
 from skbitonic._noise.plausible import check_repeats
+from skbitonic._noise.repeats import (
+    FALSELY_SHARED,
+    MOST_COLOURS,
+    flat_deviations,
+    without_other_bands,
+    without_other_frames,
+)
 from skbitonic._noise.shadows import unclipped_shadows
 from skbitonic._noise.warning import warn_of_doubt
 
@@ -26,6 +36,12 @@ _DOUBTFUL = 0.37
 
 # But not if the noise can hardly be this share of the image's range.
 _VISIBLE = 0.02
+
+# If bands plainly hold this many times the noise that is their own, they share it as colours can.
+_PREDICTED = 1.25
+
+# Of a cube, so many bands are read first.
+_BANDS_READ = 12
 
 # A mosaic's sites keep their own readings, which may differ, unless the joint one is below this.
 _LOWER = 0.95
@@ -67,17 +83,76 @@ class Noise:
         return Noise(channels, correlation, self.position)
 
 
-def measure(sample: Sample, mosaic: bool = False, workers: int = 1) -> Noise:
-    """The noise of the image that `sample` was taken from, or of a `mosaic`'s four sites."""
+def measure(
+    sample: Sample, mosaic: bool = False, workers: int = 1, repeats: Sequence[Sample] = ()
+) -> Noise:
+    """The noise of the image that `sample` was taken from, or of a `mosaic`'s four sites.
+
+    `repeats` are samples of other frames of the same scene, aligned with this one.
+    """
     with holding_warnings() as doubts:
         if mosaic:
             noise = Noise(unclipped_shadows(_of_mosaic(sample, workers), sample))
+        elif (analysis := Analysis.of(sample, workers=workers)).statistics is None:
+            noise = _of_analysis(analysis)
+        elif len(analysis.channels) > MOST_COLOURS:
+            noise = _of_bands(analysis)
         else:
-            noise = _of_analysis(Analysis.of(sample, workers=workers))
+            noise = _of_series(analysis, repeats) if repeats else _of_analysis(analysis)
     if not check_repeats(sample, np.array([channel.sigma for channel in noise.channels])):
         for doubt in doubts:  # their advice would not help an enlarged image
             warn(*doubt)
     return noise
+
+
+def _of_bands(analysis: Analysis) -> Noise:
+    """Each band has its own level. The best seen of them gives the spectrum and position of all."""
+    blocks = without_other_bands(analysis.blocks)
+    noises, counts = _by_band(analysis, blocks), blocks.noisy.sum(axis=1)
+    plain = least_deviations(analysis.sample)[analysis.channels]
+    if np.median(plain / [noise.sigma for noise in noises]) > _PREDICTED:
+        return _of_analysis(analysis)
+    whole = np.flatnonzero(counts >= np.median(counts))
+    index = whole[len(whole) // 2]
+    band = _of_analysis(analysis.of_channels(np.array([index]), blocks))
+    correlation, factor = band.correlation, 1.0
+    if correlation is not None:
+        factor = band.channels[analysis.channels[index]].sigma / noises[index].sigma
+        correlation = correlation.repeated(len(noises))
+    channels = _in_all_channels(analysis, [noise.times(factor) for noise in noises])
+    return Noise(channels, correlation, band.position)
+
+
+def _by_band(analysis: Analysis, blocks: Blocks) -> list[ChannelNoise]:
+    """If the networks find plain noise in some bands, the flattest blocks will do for the rest."""
+    some = evenly(np.arange(len(analysis.channels)), _BANDS_READ)
+    noises = analysis.of_channels(some, blocks).by_intensity(load_networks())
+    if len(some) == len(analysis.channels):
+        return noises
+    if np.isfinite(analysis.values.piles).any() or not all(noise.uniform for noise in noises):
+        return analysis.with_blocks(blocks).by_intensity(load_networks())
+    flat = flat_deviations(blocks) * blocks.units
+    flat *= np.median([noise.sigma for noise in noises] / flat[some])
+    levels = analysis.sample.level[analysis.channels]
+    return list(map(ChannelNoise, flat.tolist(), levels.tolist()))
+
+
+def _of_series(analysis: Analysis, repeats: Sequence[Sample]) -> Noise:
+    """From what the other frames cannot predict, unless the frame alone plainly holds more.
+
+    Noise that all frames share is easily confused with texture, which is worse to lose.
+    """
+    others = [cut_blocks(sample, analysis.workers) for sample in repeats]
+    blocks = without_other_frames(analysis.blocks, others, analysis.channels)
+    with holding_warnings() as warnings:
+        fresh = _of_analysis(analysis.with_blocks(blocks))
+    variance = sum(channel.sigma**2 for channel in fresh.channels)
+    plain = np.sum(least_deviations(analysis.sample) ** 2)
+    if variance < (1 - FALSELY_SHARED) * plain:
+        return _of_analysis(analysis)
+    for warning in warnings:
+        warn(*warning)
+    return fresh
 
 
 def _of_mosaic(sample: Sample, workers: int) -> tuple[ChannelNoise, ...]:
@@ -125,7 +200,8 @@ def _of_analysis(analysis: Analysis) -> Noise:
         taken = factor * sigmas.mean()
         warn_of_doubt(taken, taken * math.exp(-spectra.doubt), spectra.plausible * sigmas.mean())
 
-    correlation, across = None, ()
+    correlation = None
+    across: tuple[float, ...] = ()
     if analysis.statistics.slices.any():
         across = across_slices(predictions[0, ACROSS], errors[0, ACROSS])
     if spectra.coloured or across:

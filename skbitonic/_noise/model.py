@@ -31,7 +31,7 @@ _SPIKE_DEVIATIONS = 50
 
 # Rank codes have one step for the whole image, set by the quietest part of a noise map. They can
 # follow a deviation up to this many times larger.
-_MAP_RATIO = 100
+MAP_RATIO = 100
 
 # A smaller `factor` would change no pixel by a millionth of a deviation.
 _FAINTEST = 1e-7
@@ -73,6 +73,7 @@ class NoiseModel:
     #: The noise is plainly this many times stronger than the stages are to take it for.
     understated: float = 1.0
     map_unit: float = 1.0  # what the caller's map was divided by
+    deviation: float = 1.0  # the true one of a pixel, in working units
 
 
 def check_range(data_range: float | None) -> float | None:
@@ -107,11 +108,11 @@ def model_noise(
     sample = take_sample(image) if white else without_holes(take_sample(image))
     typical, unit, factors = 1.0, 1.0, [factor] * len(sample.channels)
     if noise is None:
-        noise = measure(sample, mosaic, workers)
+        noise = measure(sample, mosaic, workers, spec.repeats)
     elif noise_map is not None:
         sampled = take_sample(Image(noise_map, None)).channels
         sampled = sampled[sampled > 0] if sampled.any() else np.asarray(noise_map.max())
-        unit = max(float(np.quantile(sampled, 0.05)), float(sampled.max()) / _MAP_RATIO)
+        unit = max(float(np.quantile(sampled, 0.05)), float(sampled.max()) / MAP_RATIO)
         if unit == 0:
             return None
         noise, typical = (
@@ -170,9 +171,8 @@ def model_noise(
     understated = 1 + (min(max(ratio, 1), _MOST_UNDERSTATED) - 1) * beyond_doubt(strength, _FAINT)
     holes = sample is not take_sample(image)
     exclusions = Exclusions(limits, find_padding(sample, channels), copies, holes)
-    return NoiseModel(
-        scaling, deviations, spectrum, strength, exclusions, extent, scarce, understated, unit
-    )
+    figures = understated, unit, len(factors) / sum(factors)
+    return NoiseModel(scaling, deviations, spectrum, strength, exclusions, extent, scarce, *figures)
 
 
 def _without_copies(

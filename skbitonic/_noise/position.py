@@ -143,7 +143,7 @@ def _neighbours(grid: Shape, shape: Shape) -> tuple[Indices, Doubles]:
 def as_field(factors: Doubles, sample: Sample) -> Field:
     """The factors of the blocks, spread over the whole image."""
     assert sample.places is not None
-    centres = [places.astype(np.float64) for places in sample.places[:-2]]
+    centres: list[Array] = [places.astype(np.float64) for places in sample.places[:-2]]
     for places, window in zip(sample.places[-2:], sample.window[-2:], strict=True):
         centres.append(places[block_starts(len(places), window, BLOCK_SIDE)] + (BLOCK_SIDE - 1) / 2)
     nodes = tuple(tuple(axis.tolist()) for axis in centres)

@@ -11,9 +11,9 @@ from skbitonic._core.axes import Stack
 from skbitonic._core.foreign import is_lazy
 from skbitonic._core.image import Image, all_finite, check_array
 from skbitonic._core.types import Array, Flags
+from skbitonic._engine.sampling import Sample
 from skbitonic._noise.estimate import NoiseEstimate
 from skbitonic._noise.measure import Noise
-from skbitonic._noise.spectrum import dct_matrix
 
 Sigma: TypeAlias = ArrayLike | NoiseEstimate | None
 
@@ -25,6 +25,7 @@ class NoiseSpec:
     noise: Noise | None = None  # None if it is to be measured
     map: Array | None = None  # (1, *shape), which multiplies it
     plain: bool = False  # given as numbers, which say nothing of clipping
+    repeats: tuple[Sample, ...] = ()  # of other frames, aligned, for measuring
 
     def times(self, factor: float) -> "NoiseSpec":
         """The deviations alone, for an image that has been multiplied by `factor`."""
@@ -131,8 +132,5 @@ def _for_channels(noise: Noise, count: int) -> Noise:
         raise ValueError(
             f"sigma was estimated on {len(noise.channels)} channels, but the image has {count}"
         )
-    correlation = noise.correlation
-    if correlation is not None:
-        basis = tuple(map(tuple, dct_matrix(count).tolist()))
-        correlation = replace(correlation, basis=basis, variances=correlation.variances * count)
+    correlation = noise.correlation and noise.correlation.repeated(count)
     return Noise(noise.channels * count, correlation, noise.position)

@@ -30,6 +30,13 @@ if instruction_set not in INSTRUCTION_SETS:
 stop_signals: ContextVar[tuple[Event, ...]] = ContextVar("stop_signals", default=())
 
 
+def stop_if_asked() -> None:
+    """End this job if its call has ended."""
+    for signal in stop_signals.get():
+        if signal.is_set():
+            raise KeyboardInterrupt
+
+
 def has_build(package: str, instructions: str) -> bool:
     """Whether a package has kernels for these instructions. Most have none for AVX-512."""
     found = importlib.util.find_spec(package)
@@ -56,8 +63,6 @@ class Kernels:
     def __getattribute__(self, name: str) -> Any:
         if name[0] == "_":
             return object.__getattribute__(self, name)
-        for signal in stop_signals.get():
-            if signal.is_set():
-                raise KeyboardInterrupt
+        stop_if_asked()
         found = getattr(_build_of(object.__getattribute__(self, "_package"), instruction_set), name)
         return openmp.off_main_thread(found) if openmp.INHERITED and callable(found) else found

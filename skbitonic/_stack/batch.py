@@ -13,6 +13,7 @@ from skbitonic._engine.levels import TiledLevel, walk
 from skbitonic._engine.plan import Plan, Refinement
 from skbitonic._refine.refiner import Refiner
 from skbitonic._simd import machine
+from skbitonic._stack.cube import filter_bands
 from skbitonic._stack.series import Prepared
 
 
@@ -23,7 +24,7 @@ def filter_frames(
     batches: dict[tuple[object, ...], list[tuple[Prepared, Array]]] = {}
     for index, (frame, out) in enumerate(zip(frames, outs, strict=True)):
         key: tuple[object, ...] = (index,)
-        if (plan := frame.job.plan) and frame.working:
+        if (plan := frame.job.plan) and frame.working and not frame.job.is_cube:
             values, noise = frame.working
             key = plan.levels, _split(plan)[0], len(values), noise is None
         batches.setdefault(key, []).append((frame, out))
@@ -32,6 +33,12 @@ def filter_frames(
         (job, image, given, working), out = batch[0]
         if job.plan is None or working is None:
             out[...] = replace(job, repair=None).run(image, given, workers, span)
+            continue
+        if job.low_rank is not None and job.is_cube:
+            filtered = filter_bands(job.plan, job.low_rank, *working, workers)
+            noise = job.noise_plane(given)
+            out[...] = steps.write(job.plan, image.channels, image.valid, noise, filtered, workers)
+            span(1)
             continue
         refiners = zip(*(_split(x.job.plan)[0] for x, _ in batch if x.job.plan), strict=True)
         joint = tuple(replace(xs[0], basis=np.array([x.basis for x in xs])) for xs in refiners)

@@ -14,6 +14,7 @@ import scipy
 from skbitonic._core.gaussian import Gaussian, blur, mix
 from skbitonic._core.grid import Grid
 from skbitonic._core.types import Array, Doubles, Flags, Floats, Shape
+from skbitonic._noise.features import beyond_doubt
 from skbitonic._noise.spectrum import Spectrum
 
 # In pixels: the width of each blur, and of the means of its square
@@ -25,6 +26,9 @@ _CHANCES = np.array([1e-2, 2e-4])
 
 #: The noise may be this many times the variance that was measured or given.
 MOST_EXCESS = 1.3
+
+# Whole lines are offset if they scatter this many times more than their halves do apart.
+_STRIPED = 2
 
 # About so many pixels, or runs of them, give a median.
 _SAMPLED = 1 << 13
@@ -87,6 +91,25 @@ def _medians(rows: Array) -> Array:
     """Along the last axis, which stays, without NaN."""
     places = np.count_nonzero(rows == rows, axis=-1, keepdims=True) // 2
     return np.take_along_axis(np.sort(rows), places, -1)
+
+
+def line_offsets(difference: Floats) -> Floats:
+    """The noise that whole rows or columns share, as a sensor's readout gives it anew each time.
+
+    It reaches further than a measured spectrum can tell, and would pass for a change.
+    """
+    offsets = np.zeros((*difference.shape[:-2], 1, 1), np.float32)
+    for axis in (-1, -2) if min(difference.shape[-2:]) >= _RUN else ():
+        halves = np.array_split(difference, 2, axis)
+        one, other = (np.nan_to_num(x).mean(axis, keepdims=True) for x in halves)
+        both, apart = (
+            float(np.median(np.abs(np.diff(x, axis=-3 - axis)))) for x in (one + other, one - other)
+        )
+        if share := beyond_doubt(both, _STRIPED * apart):
+            means, limit = (one + other) / 2, 2 * both  # near four deviations
+            means -= np.median(means, axis=-3 - axis, keepdims=True)
+            offsets = offsets + share * means.clip(-limit, limit)
+    return offsets
 
 
 def even_out_light(difference: Floats, own: Floats) -> None:

@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,11 +16,14 @@ from skbitonic._core.types import Array, Shape
 from skbitonic._engine import tiles
 from skbitonic._engine.output import Output
 from skbitonic._engine.sampling import SAMPLE_PIXELS, typical_frames
+from skbitonic._noise.repeats import aligned_repeats
 from skbitonic._noise.sigma import NoiseSpec
 from skbitonic._stack.batch import filter_frames
 from skbitonic._stack.job import Planner
+from skbitonic._stack.low_rank.filter import TILE_BYTES
 from skbitonic._stack.series import Prepared, merged_frames, prepare
 from skbitonic._stack.series_plan import SeriesPlan, Traits
+from skbitonic._stack.shots import filter_shot, find_shots, window_around, window_length
 
 # So many batches make a tile. Larger ones leave the cache, and gain little.
 _BATCHES_PER_TILE = 6
@@ -29,6 +33,11 @@ _MERGED_PER_BATCH = 4
 
 # A job prepares the neighbours of its first and last frames too, so it takes this many of a series.
 _FRAMES_PER_JOB = 16
+
+# The time for a frame that is merged, over that for one of a shot
+_MERGE_COST = 4
+
+Items = TypeVar("Items", range, Sequence[Any])
 
 
 @dataclass(frozen=True)
@@ -44,9 +53,9 @@ class StackFilter:
 
         def plan(typical: tuple[Shape, Image], workers: int, _: Progress) -> SeriesPlan:
             (index, frame), spec = typical, self.specs[typical[0][0]]
-            job = self.planner(
-                frame, replace(spec, map=pick(spec.map, index)), self.output, workers
-            )
+            repeats = aligned_repeats(stack, index, frame) if spec.noise is None else ()
+            own = replace(spec, map=pick(spec.map, index), repeats=repeats)
+            job = self.planner(frame, own, self.output, workers)
             traits = Traits.of(frame) if stack.times > 1 else None
             return SeriesPlan(job, self.planner, replace(spec, map=None), traits)
 
@@ -77,45 +86,89 @@ class StackFilter:
         if not out.size:
             return progress(1)
         places, times = stack.places(), out.shape[-stack.layout.ndim - 1]
-        total, most = len(places) * times, tiles.TILE_VALUES // _BATCHES_PER_TILE
-        batch = max(most // stack.frame_values, 1) if stack.layout.ndim == 2 else 1
-        batch = min(batch, _MERGED_PER_BATCH) if stack.times > 1 else batch
-        rounds = math.ceil(total / max(batch, min(times, _FRAMES_PER_JOB)) / workers)
-        runs = _even_parts(range(total), rounds * workers)
-        plans = {places[0]: plan}
-        if plan is None:  # the jobs plan for themselves, unless they share a series
-            shared = list({places[run.start // times]: 0 for run in runs if run.start % times})
-            plans = dict(zip(shared, self.plans(stack, shared, workers), strict=True))
+        if stack.times == 1:
 
-        def prepared(run: range, workers: int) -> Iterator[Prepared]:
-            for place, indices in itertools.groupby(run, lambda index: places[index // times]):
-                if stack.times == 1:
-                    yield self._lone_frame(stack, place, batch > 1, workers)
-                    continue
-                series = plans.get(place) or self.plans(stack, [place], workers)[0]
-                wanted, maps = (start + i % times for i in indices), self.specs[place[0]].map
-                yield from merged_frames(series, stack, place, maps, wanted, workers)
+            def lone(run: Sequence[Shape], batched: bool, workers: int) -> Iterator[Prepared]:
+                return (self._lone_frame(stack, index[:-1], batched, workers) for index in run)
 
-        def job(run: range, workers: int, progress: Progress) -> None:
-            frames, parts = prepared(run, workers), _even_parts(run, math.ceil(len(run) / batch))
-            for part, span in zip(parts, progress.split(*map(len, parts)), strict=True):
-                outs = [pick(out, (*places[index // times], index % times)) for index in part]
-                filter_frames(list(itertools.islice(frames, len(part))), outs, workers, span)
+            outs = {(*place, 0): pick(out, (*place, 0)) for place in places}
+            return _in_batches(lone, outs, stack, workers, progress)
 
-        run_jobs(job, runs, workers, BYTES_PER_VALUE * batch * stack.frame_values, progress)
+        cores = even_parts(range(start, start + times), math.ceil(times / window_length(stack)))
+        plans = dict.fromkeys(places, plan)
+        if plan is None and len(cores) > 1:  # otherwise each job plans for itself
+            plans = dict(zip(places, self.plans(stack, places, workers), strict=True))
+
+        def job(item: tuple[Shape, range], workers: int, progress: Progress) -> None:
+            place, core = item
+            series = plans[place] or self.plans(stack, [place], workers)[0]
+            outs = {time: pick(out, (*place, time - start)) for time in core}
+            self._fill_core(outs, stack, place, series, core, workers, progress)
+
+        memory = max(TILE_BYTES, BYTES_PER_VALUE * stack.frame_values)
+        run_jobs(job, list(itertools.product(places, cores)), workers, memory, progress)
+
+    def _fill_core(
+        self,
+        outs: dict[int, Array],
+        stack: Stack,
+        place: Shape,
+        series: SeriesPlan,
+        core: range,
+        workers: int,
+        progress: Progress,
+    ) -> None:
+        """Frames that follow each other: shot by shot, and the rest merged with neighbours."""
+        maps, shots = self.specs[place[0]].map, []
+        for shot in find_shots(series, stack, place, maps, window_around(core, stack)):
+            if own := {take.time: outs.pop(take.time) for take in shot if take.time in outs}:
+                shots.append((shot, own))
+        *spans, last = progress.split(*(len(own) for _, own in shots), _MERGE_COST * len(outs))
+        for (shot, own), span in zip(shots, spans, strict=True):
+            filter_shot(shot, stack, place, maps, own, workers, span)
+
+        def merged(run: Sequence[int], _: bool, workers: int) -> Iterator[Prepared]:
+            return merged_frames(series, stack, place, maps, run, workers)
+
+        _in_batches(merged, outs, stack, workers, last)
 
     def _lone_frame(self, stack: Stack, place: Shape, batched: bool, workers: int) -> Prepared:
         image, spec = stack.frame(place, 0), self.specs[place[0]]
         if spec.map is not None:
             spec = replace(spec, map=pick(spec.map, (*place, 0)))
         frame = prepare(self.planner(image, spec, self.output, workers), image, spec.map, workers)
-        if batched and frame.job.plan is not None:
+        if batched and frame.job.plan is not None and not frame.job.is_cube:
             return frame._replace(working=frame.in_working_values(frame.job, workers))
         return frame
 
 
-def _even_parts(indices: range, most: int) -> list[range]:
-    count = min(most, len(indices))
-    return [
-        indices[len(indices) * i // count : len(indices) * (i + 1) // count] for i in range(count)
-    ]
+def _in_batches(
+    prepared: Callable[[Any, bool, int], Iterator[Prepared]],
+    outs: dict[Any, Array],
+    stack: Stack,
+    workers: int,
+    progress: Progress,
+) -> None:
+    """Filter what is `prepared` for runs of the keys of `outs`, as jobs."""
+    most = tiles.TILE_VALUES // _BATCHES_PER_TILE
+    batch = max(most // stack.frame_values, 1) if stack.layout.ndim == 2 else 1
+    batch = min(batch, _MERGED_PER_BATCH) if stack.times > 1 else batch
+    rounds = math.ceil(len(outs) / (_FRAMES_PER_JOB if stack.times > 1 else batch) / workers)
+
+    def job(run: Sequence[Any], workers: int, progress: Progress) -> None:
+        frames, parts = (
+            prepared(run, batch > 1, workers),
+            even_parts(run, math.ceil(len(run) / batch)),
+        )
+        for part, span in zip(parts, progress.split(*map(len, parts)), strict=True):
+            frames_of_part = list(itertools.islice(frames, len(part)))
+            filter_frames(frames_of_part, [outs[key] for key in part], workers, span)
+
+    runs = even_parts(list(outs), rounds * workers)
+    run_jobs(job, runs, workers, BYTES_PER_VALUE * batch * stack.frame_values, progress)
+
+
+def even_parts(items: Items, most: int) -> list[Items]:
+    """At most so many slices of `items`, of nearly one length."""
+    count = min(most, len(items))
+    return [items[len(items) * i // count : len(items) * (i + 1) // count] for i in range(count)]

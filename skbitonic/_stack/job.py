@@ -13,6 +13,8 @@ from skbitonic._engine.plan import Plan
 from skbitonic._noise.model import NoiseModel, in_units
 from skbitonic._noise.outliers import Repair
 from skbitonic._noise.sigma import NoiseSpec
+from skbitonic._stack.cube import filter_cube
+from skbitonic._stack.low_rank.filter import LowRank
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,12 @@ class Job:
     repair: Repair | None = None
     factor: float = 1.0  # the `strength`
     spacing: tuple[float, ...] = ()
+    low_rank: LowRank | None = None
+
+    @property
+    def is_cube(self) -> bool:
+        """Whether its channels are filtered by their components."""
+        return self.low_rank is not None and self.low_rank.has_bands
 
     def noise_plane(self, given: Array | None) -> Any:
         """The map that the stages take, from the caller's if there is one."""
@@ -46,6 +54,8 @@ class Job:
         if self.plan is None:
             progress(1)
             return pipeline.unfiltered(image, self.output)
+        if self.low_rank is not None and self.is_cube:
+            return filter_cube(image, self.plan, self.low_rank, noise, workers, progress)
         return pipeline.run(image, self.plan, noise, workers, progress)
 
 

@@ -9,19 +9,22 @@ import dask.array as da
 import numpy as np
 
 from skbitonic._core.axes import Layout, Stack, pick
+from skbitonic._core.foreign import is_lazy
 from skbitonic._core.image import Image, unmasked
 from skbitonic._core.progress import SILENT
 from skbitonic._core.types import Array, Flags, Region, Shape
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import lazy
 from skbitonic._engine.chunks import Input, in_chunks, map_blocks
-from skbitonic._engine.graphs import Lazy
+from skbitonic._engine.graphs import Lazy, in_turn
 from skbitonic._engine.tiles import shape_of
-from skbitonic._stack.driver import StackFilter
+from skbitonic._stack.driver import StackFilter, even_parts
 from skbitonic._stack.series import TIME_REACH
 from skbitonic._stack.series_plan import SeriesPlan
+from skbitonic._stack.shots import MERGED, window_length
 
-# A task takes whole frames, and as many of a chunk's as have about this many values.
+# A task takes whole frames. Unless they may form a shot, it takes as many of a chunk's as have
+# about this many values.
 _TASK_VALUES = 1 << 24
 
 
@@ -64,9 +67,16 @@ def _in_tasks(
         starts = [i for a, b in itertools.pairwise(cuts) for i in range(a, b, room)]
         edges.insert(0, [*starts, cuts[-1]])
         room = max(room // max(sides), 1)
-    halo = (*(0,) * (len(edges) - ndim - 1), TIME_REACH, *(0,) * ndim)
+    reach = TIME_REACH
+    if stack.times > MERGED:  # the same frames make a task here as a job in memory
+        length = window_length(stack)
+        cores = even_parts(range(stack.times), math.ceil(stack.times / length))
+        edges[0] = [*(core.start for core in cores), stack.times]
+        reach = max(length - min(map(len, cores)), TIME_REACH)
+    halo = (*(0,) * (len(edges) - ndim - 1), reach, *(0,) * ndim)
     task = _Task(stack.layout, replace(call, specs=[replace(spec, map=None)]), plan, workers)
-    inputs = list(map(Input, (pixels, valid, maps)))
+    swept = stack.times > 1 and pixels.size > lazy.HELD_VALUES
+    inputs = [Input(in_turn(x) if swept and is_lazy(x) else x) for x in (pixels, valid, maps)]
     return map_blocks(task, inputs, edges, halo, len(pixels), call.output.dtype)
 
 

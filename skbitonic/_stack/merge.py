@@ -4,15 +4,16 @@ Elsewhere a neighbour gets no weight, and the frame is filtered as it would be a
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbitonic._core.types import Doubles, Floats
+from skbitonic._engine.motion import moved
+from skbitonic._noise.repeats import FALSELY_SHARED
 from skbitonic._noise.spectrum import Spectrum
 from skbitonic._simd import machine
-from skbitonic._stack.change import MOST_EXCESS, even_out_light, weigh
-from skbitonic._stack.motion import moved
+from skbitonic._stack.change import MOST_EXCESS, even_out_light, line_offsets, weigh
 
 # A neighbour that matches in less of the frame shows another scene, and matches by chance.
 _SAME_SCENE = 0.25
@@ -22,9 +23,6 @@ _GOOD_MATCH = 0.9
 
 # Neighbours are compared together, up to so many values.
 _BATCH_VALUES = 1 << 19
-
-# Texture and scarce photons pass for up to this share of noise in common.
-_FALSELY_SHARED = 0.2
 
 
 class Frame(NamedTuple):
@@ -46,11 +44,19 @@ class Mean:
     """A frame, to which neighbours are added."""
 
     def __init__(
-        self, own: Frame, spectrum: Spectrum, level: float, spacing: tuple[float, ...], workers: int
+        self,
+        own: Frame,
+        spectrum: Spectrum,
+        level: float,
+        spacing: tuple[float, ...],
+        workers: int,
+        margin: float = 1.0,
     ) -> None:
-        """`level` is the noise's true deviation, where the stages take it to be 1."""
+        """`level` undoes the `strength`. The stages assume `margin` times the true variance."""
+        self._margin = margin
         self._own, self._level = own, np.float32(level) * (1 if own.noise is None else own.noise)
-        self._weigh = partial(weigh, spectrum=spectrum, spacing=spacing, workers=workers)
+        self._test = partial(weigh, spectrum=spectrum, spacing=spacing, workers=workers)
+        self._white = spectrum.variances is None
         self._change = np.zeros_like(own.values)
         self._weight, self._variance = np.zeros((2, 1, *own.values.shape[1:]), np.float32)
         self._waiting: list[tuple[Frame, Doubles]] = []
@@ -75,8 +81,13 @@ class Mean:
         shares, matches = np.transpose(self._shared)
         shared = float(shares @ matches / (matches.sum() or 1))
         noise = np.sqrt(shared + (1 - shared) * (1 + weight**2 * self._variance) / total**2)
+        # The margin is for the noise's long tails in part, which a mean has lost.
+        noise *= np.float32(self._margin) ** ((noise**2 - 1) / 4)
         values = self._own.values + self._change * (weight / total)
         return Frame(values, noise if self._own.noise is None else noise * self._own.noise)
+
+    def _weigh(self, scaled: Floats, **options: Any) -> tuple[Floats, Floats]:
+        return self._test(scaled if self._white else scaled - line_offsets(scaled), **options)
 
     def _add_waiting(self) -> None:
         waiting, self._waiting = self._waiting, []
@@ -117,7 +128,8 @@ class Mean:
         matches = weights[0].mean(axis=tuple(range(1, unknown.ndim))).tolist()
         parts = zip(matches, weights.swapaxes(0, 1), difference.swapaxes(0, 1), ratios, strict=True)
         return [
-            _Trial(*x, _shared(own, x[2], y)) for x, y in zip(parts, usual.tolist(), strict=True)
+            _Trial(*x, _shared(own, x[2], y * self._margin))
+            for x, y in zip(parts, usual.tolist(), strict=True)
         ]
 
 
@@ -133,10 +145,10 @@ def _shared(own: Frame, difference: Floats, usual: float) -> float:
     The difference lacks it, against both the expected variance and the frame's own finest detail.
     Either can be too high for other reasons, so the lower reading holds.
     """
-    if usual > 1 - _FALSELY_SHARED or difference.shape[-1] < 2:
+    if usual > 1 - FALSELY_SHARED or difference.shape[-1] < 2:
         return 0.0
     lines = (slice(None), slice(None, None, 4))
     ours, apart = (np.abs(np.diff(x[lines])) for x in (own.values, difference))
     known = ~np.isnan(ours)
     fine = (apart[known].mean() / (ours[known].mean() + 1e-30)) ** 2 / 2 if known.any() else 1
-    return max(1 - max(usual, float(fine)) / (1 - _FALSELY_SHARED), 0.0)
+    return max(1 - max(usual, float(fine)) / (1 - FALSELY_SHARED), 0.0)

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 from skbitonic._core.axes import Stack, pick
 from skbitonic._core.image import Image
 from skbitonic._core.types import Array, Doubles, Shape
-from skbitonic._engine import steps
+from skbitonic._engine import motion, steps
 from skbitonic._noise.model import NoiseModel
-from skbitonic._stack import motion
 from skbitonic._stack.job import Job
 from skbitonic._stack.merge import Frame, Mean
 from skbitonic._stack.series_plan import SeriesPlan
@@ -30,9 +29,8 @@ class Prepared(NamedTuple):
     def in_working_values(self, job: Job, workers: int) -> Frame:
         """Those of the `job` of the frame that it is to help."""
         assert job.plan is not None
-        scaling, image, noise = job.plan.scaling, self.image, job.noise_plane(self.given)
-        values = scaling.to_work(image.channels, image.valid, workers)
-        job.plan.exclusions.hide(values, image.channels, image.valid, scaling.channels, workers)
+        image, noise = self.image, job.noise_plane(self.given)
+        values = steps.working_values(job.plan, image.channels, image.valid, workers)
         return Frame(values, None if noise is None else steps.above_zero(noise))
 
 
@@ -54,7 +52,8 @@ def merged_frames(
 
     @recent
     def spectrum(time: int) -> Array:
-        return motion.spectrum_of(frame(time).in_working_values(frame(time).job, workers).values)
+        job = frame(time).job
+        return motion.spectrum_of(_calm(frame(time).in_working_values(job, workers), job).values)
 
     @functools.lru_cache(2 * TIME_REACH * (TIME_REACH + 1))
     def shift(earlier: int, later: int) -> Doubles:
@@ -62,13 +61,23 @@ def merged_frames(
 
     def merged(time: int, job: Job, model: NoiseModel) -> Frame:
         own = frame(time).in_working_values(job, workers)
-        mean = Mean(own, model.spectrum, 1 / job.factor, job.spacing, workers)
+        calm = _calm(own, job)
+        margin = (
+            float((model.spectrum.deviations() ** 2).mean()) / (model.deviation * job.factor) ** 2
+        )
+        mean = Mean(calm, model.spectrum, 1 / job.factor, job.spacing, workers, margin)
         for other in range(max(time - TIME_REACH, 0), min(time + TIME_REACH + 1, stack.times)):
             if other != time and frame(other).job.plan is not None:
                 distance = shift(time, other) if time < other else -shift(other, time)
-                mean.add(frame(other).in_working_values(job, workers), distance)
-        return mean.result()
+                mean.add(_calm(frame(other).in_working_values(job, workers), job), distance)
+        values, noise = mean.result()
+        return Frame(values + (own.values - calm.values), noise)
 
     for time in times:
         job = (own := frame(time)).job
         yield own if job.model is None else own._replace(working=merged(time, job, job.model))
+
+
+def _calm(frame: Frame, job: Job) -> Frame:
+    level = (1 if frame.noise is None else frame.noise) / job.factor
+    return frame._replace(values=motion.without_spikes(frame.values, level))

@@ -45,6 +45,11 @@ class SeriesPlan:
 
     def job_for(self, frame: Image, given: Array | None, workers: int) -> Job:
         """For a frame with the caller's map `given`. It depends on no other frame."""
+        spec, output = replace(self.spec, map=given), self.job.output
+        return self.job_if_suited(frame) or self.planner(frame, spec, output, workers)
+
+    def job_if_suited(self, frame: Image) -> Job | None:
+        """The same, or None if the frame must be planned for by itself."""
         job, usual = self.job, self.traits
         assert usual is not None
         own = Traits.of(frame)
@@ -52,7 +57,7 @@ class SeriesPlan:
             return Job(job.output)
         same = (own.varying, own.copies) == (usual.varying, usual.copies)
         if job.plan is None or not same or self._has_other_noise(own, usual):
-            return self.planner(frame, replace(self.spec, map=given), job.output, workers)
+            return None
         padding = find_padding(take_sample(frame), job.plan.scaling.channels)
         return replace(
             job, plan=replace(job.plan, exclusions=replace(job.plan.exclusions, padding=padding))

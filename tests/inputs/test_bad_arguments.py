@@ -141,8 +141,12 @@ def test_a_radius_is_whole_unless_it_is_a_deviation(entry):
 
 @for_each(ONCE)
 def test_things_that_are_not_images(entry):
-    for value in NOT_IMAGES.values():
-        refusal(names_of(entry.function)[0], entry, value)
+    for kind, value in NOT_IMAGES.items():
+        if kind != "complex" or entry.function.__name__ not in (
+            "denoise_bitonic",
+            "estimate_noise",
+        ):
+            refusal(names_of(entry.function)[0], entry, value)
 
 
 @for_each(ONCE)

@@ -128,21 +128,21 @@ def test_one_progress_for_the_whole_stack():
 
 @pytest.mark.parametrize("axes", ["NYX", "TYX"])
 @pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")
-def test_a_lazy_call_reads_a_few_frames_at_most(axes):
+def test_a_lazy_call_reads_a_bounded_number_of_frames(axes):
     made = []
 
     def frame(block, block_id=None):
         made.append(block_id[0])
         return stack_of(*block.shape)
 
-    stack = da.empty((200, 32, 32), chunks=(1, 32, 32)).map_blocks(
+    stack = da.empty((960, 32, 32), chunks=(1, 32, 32)).map_blocks(
         frame, meta=np.empty((0, 0, 0), "f4")
     )
     result = denoise_bitonic(stack, axes=axes)
-    assert len(made) <= 5
+    assert len(made) <= 8
     made.clear()
-    result[100].compute()
-    assert sorted(made) == ([100] if axes == "NYX" else list(range(97, 104)))
+    result[400].compute()
+    assert sorted(made) == ([400] if axes == "NYX" else list(range(320 - 3, 640 + 3)))
 
 
 @pytest.mark.parametrize("shape", [(0, 2, 9, 9), (2, 0, 9, 9), (2, 2, 0, 9)])

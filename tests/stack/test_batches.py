@@ -109,13 +109,13 @@ def test_without_openmp_there_is_a_tile_for_each_worker(blocks, monkeypatch):
     assert len(blocks) >= 6
 
 
-@pytest.mark.parametrize(("axes", "count"), [("TYX", 16), ("NYX", 32)])
-def test_ten_times_the_frames_need_no_more_memory(axes, count):
+@pytest.mark.parametrize(("axes", "count", "side"), [("TYX", 320, 40), ("NYX", 32, 128)])
+def test_ten_times_the_frames_need_no_more_memory(axes, count, side):
     """In a new process, where no earlier call has left memory to be used again."""
     code = f"""if True:
         import numpy as np, skbitonic, tracemalloc
-        frames = np.random.default_rng(0).standard_normal(({10 * count}, 128, 128), np.float32)
-        skbitonic.denoise_bitonic(frames[:2, :32, :32], 1, axes="TYX")
+        frames = np.random.default_rng(0).standard_normal(({10 * count}, {side}, {side}), "f4")
+        skbitonic.denoise_bitonic(frames[:9, :32, :32], 1, axes="TYX")
         tracemalloc.start()
         for part in frames[:{count}], frames:
             skbitonic.denoise_bitonic(part, 1, axes="{axes}", workers=1)

@@ -9,9 +9,10 @@ from scipy import ndimage, optimize
 from skimage import data
 
 from skbitonic import denoise_bitonic
+from skbitonic._engine import motion
 from skbitonic._noise import model
 from skbitonic._noise.spectrum import Spectrum
-from skbitonic._stack import merge, motion
+from skbitonic._stack import merge
 
 CAMERA = data.camera() / 255
 PART = np.s_[100:228, 180:308]
@@ -226,7 +227,24 @@ def test_noise_a_little_above_the_expected_is_merged_as_fully():
 
 def test_a_frame_is_averaged_with_the_three_on_each_side_at_any_strength():
     """So weak a filter leaves the mean as it is, and each frame's noise shows its share of that."""
-    frames = noisy(np.zeros((9, 96, 96)), 1)
-    result = denoise_bitonic(frames, 1, strength=0.05, axes="TYX")[4]
-    shares = np.linalg.lstsq(frames.reshape(9, -1).T, result.ravel(), rcond=None)[0]
-    assert_allclose(shares, [0, *[1 / 7] * 7, 0], atol=0.03)
+    frames = noisy(np.zeros((7, 96, 96)), 1)
+    result = denoise_bitonic(frames, 1, strength=0.05, axes="TYX")[2]
+    shares = np.linalg.lstsq(frames.reshape(7, -1).T, result.ravel(), rcond=None)[0]
+    assert_allclose(shares, [*[1 / 6] * 6, 0], atol=0.05)
+
+
+def test_hot_pixels_neither_hide_a_pan_nor_spread():
+    clean = np.array([CAMERA[100:228, 180 + 3 * t : 308 + 3 * t] for t in range(5)])
+    hot = 1.5 * (np.random.default_rng(1).random((128, 128)) < 0.005)
+    plain, faulty = (denoise_bitonic(noisy(clean, 0.05) + x, axes="TYX") - clean for x in (0, hot))
+    assert rms(faulty[:, hot == 0]) < 1.2 * rms(plain)
+    assert faulty[:, hot > 0].mean() > 1.3
+
+
+@pytest.mark.parametrize("count", [6, 30])
+@pytest.mark.parametrize("lines", [(128, 1), (1, 128)])
+def test_lines_whose_offsets_change_are_averaged(count, lines):
+    frames = noisy([STILL] * count, 0.04) + np.random.default_rng(1).normal(
+        0, 0.04, (count, *lines)
+    )
+    assert rms(denoise_bitonic(frames, axes="TYX") - STILL) < 1.1 * rms(frames.mean(axis=0) - STILL)

@@ -176,4 +176,4 @@ def industrial(rng: Generator, truth: Array) -> Exposure:
         both = both.clip(0) ** rng.uniform(0.45, 0.8)
     if sharpens := rng.random() < 0.3:
         both += rng.uniform(0.2, 1.2) * (both - blur(both, spread(rng, 0.6, 1.5)))
-    return stored(Exposure(*both, white=not sharpens, limits=(-np.inf, 1)), 0, 1, 255)
+    return stored(Exposure(both[0], both[1], white=not sharpens, limits=(-np.inf, 1)), 0, 1, 255)

@@ -247,8 +247,9 @@ def renderer(rng: Generator, truth: Array) -> Exposure:
     if filters := rng.random() < 0.25:
         both = blur(both, spread(rng, 0.4, 0.8))
     if rng.random() < 0.3:
-        return Exposure(*both, white=not filters)
-    return stored(Exposure(*both ** (1 / 2.2), white=not filters, biased=True), 0, 1, 255)
+        return Exposure(both[0], both[1], white=not filters)
+    noisy, truth = both ** (1 / 2.2)
+    return stored(Exposure(noisy, truth, white=not filters, biased=True), 0, 1, 255)
 
 
 def range_finder(rng: Generator, truth: Array) -> Exposure:

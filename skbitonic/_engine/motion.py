@@ -17,6 +17,9 @@ _WIDTH = 1.0
 # A peak must stand so many deviations above the rest of the correlation.
 _CLEAR = 5.5
 
+# A peak of this share of the highest may be as true.
+_NEARLY = 0.6
+
 # Nearer to a whole pixel than this, interpolation would gain nothing.
 _WHOLE = 0.12
 
@@ -24,6 +27,18 @@ _WHOLE = 0.12
 _STILL = 0.3
 
 _LOBES = 3
+
+# In deviations, above all four neighbours. Noise alone never gives it.
+_SPIKE = 5
+
+
+def without_spikes(values: Floats, deviation: Floats | float = 1) -> Floats:
+    """With lone bright pixels cut down to their neighbours. Hot ones do not move with the scene."""
+    rim = np.pad(values, [(0, 0)] * (values.ndim - 2) + [(1, 1)] * 2, "reflect")
+    highest = np.fmax(rim[..., 1:-1, 2:], rim[..., 1:-1, :-2])
+    for neighbours in rim[..., 2:, 1:-1], rim[..., :-2, 1:-1]:
+        np.fmax(highest, neighbours, out=highest)
+    return np.where(values > highest + _SPIKE * deviation, highest, values)
 
 
 def spectrum_of(values: Floats) -> Array:
@@ -42,14 +57,22 @@ def spectrum_of(values: Floats) -> Array:
     return spectrum * (gains / np.sqrt(spectrum.real**2 + spectrum.imag**2 + 9))
 
 
-def find_shift(own: Array, other: Array, shape: Shape) -> Doubles:
-    """Where each pixel of one frame lies in the other, less its own place; 0 if that is unclear."""
+def find_shift(own: Array, other: Array, shape: Shape, periodic: bool = False) -> Doubles:
+    """Where each pixel of one frame lies in the other, less its own place; 0 if that is unclear.
+
+    For a scene that may be `periodic`, a second peak at 0 is preferred if it is nearly as high.
+    """
     sides = tuple(map(min, _COMPARED[len(shape)], shape))
     match = scipy.fft.irfftn(other * own.conj(), _fast(sides), overwrite_x=True)
     peak = np.array(np.unravel_index(match.argmax(), match.shape))
     shift = np.zeros(len(shape))
     if not match[*peak] > _CLEAR * match.std():
         return shift
+    if periodic:
+        near = match[np.ix_(*(np.arange(-2, 3) % length for length in match.shape))]
+        inner = near[(slice(1, -1),) * near.ndim].max()
+        if inner == near.max() and _NEARLY * match[*peak] < inner < match[*peak]:
+            return shift
     for axis, step in enumerate(np.eye(len(shape), dtype=int)):
         length = match.shape[axis]
         whole = (peak[axis] + length // 2) % length - length // 2

@@ -1,0 +1,1 @@
+"""The low-rank filter, for many frames or bands at once."""
