@@ -80,6 +80,14 @@ def test_noise_that_pixels_or_bands_share(widths):
     assert rms(denoise(bands) - CLEAN) < rms(bands - CLEAN) / 2.3
 
 
+def test_noise_that_neighbouring_bands_share_a_little():
+    """It gathers in the first components, and must not pass for picture there."""
+    white = noisy(0 * CLEAN)
+    shared = (white + 0.7 * np.roll(white, 1, axis=0)) / 1.49**0.5
+    plain, found = (rms(denoise(CLEAN + x) - CLEAN) for x in (white, shared))
+    assert found < 1.5 * plain
+
+
 @pytest.mark.parametrize("width", [0.1, 1.5])
 def test_a_line_in_one_pixel_keeps_its_height(width):
     rows, columns = np.mgrid[8:72:18, 8:72:18]

@@ -205,5 +205,7 @@ def test_a_long_movie_streams_through_dask(monkeypatch):
         return chunk
 
     movie = da.empty((1200, 8, 8), chunks=(3, 8, 8)).map_blocks(frames, meta=np.empty((0, 0, 0)))
-    assert denoise(movie, 1).mean().compute(scheduler="synchronous") == 1
+    out = np.zeros(movie.shape)
+    da.store(denoise(movie, 1).map_blocks(np.negative), out, lock=False, scheduler="synchronous")
+    assert (out == -1).all()
     assert max(held) < 16

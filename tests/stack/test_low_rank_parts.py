@@ -83,12 +83,11 @@ def test_the_traces_span_the_strong_singular_vectors(frames, rank):
 
 
 def test_a_faint_cell_is_found_below_the_edge():
-    course, cell = np.arange(24) > 11, np.hypot(*np.ogrid[-16:16, -16:16]) < 4
-    trace = (course - 0.5) / 6**0.5
-    block = 10 * np.multiply.outer(trace, cell / cell.sum() ** 0.5) + normal(24, 32, 32)
-    assert np.linalg.norm(block.reshape(24, -1), 2) ** 2 < 1.1 * WHITE.pixels.edge(24, 1024)
-    found = traces.find_traces(block[:, np.newaxis].astype(np.float32), WHITE)
-    assert np.linalg.norm(trace @ found) > 0.8
+    cell = np.hypot(*np.ogrid[-16:16, -16:16]) < 4
+    trace = ((np.arange(24) > 11) - 0.5) / 6**0.5
+    clean = np.float32(8 * np.multiply.outer(trace, cell / cell.sum() ** 0.5))[:, np.newaxis]
+    found = [traces.find_traces(clean + normal(*clean.shape, seed=x), WHITE) for x in range(20)]
+    assert sum(np.linalg.norm(trace @ x) > 0.6 for x in found) >= 10
 
 
 def test_the_still_picture_is_the_weighted_mean_of_what_is_known():

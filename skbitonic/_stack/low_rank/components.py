@@ -100,7 +100,7 @@ def _fill_in(rows: Floats, missing: Flags, levels: Levels) -> None:
 
 
 def _lone_frames(traces: Floats, rows: Floats) -> Flags:
-    """Those that show something which hardly another does. Components would only mix and blur it."""
+    """Those that show what hardly another does. Components would only mix and blur it."""
     leverages = np.sum(traces**2, axis=1)
     if not (lone := leverages > _LEVERAGE).any():
         return lone
