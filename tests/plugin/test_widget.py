@@ -167,6 +167,7 @@ def test_a_large_view_is_previewed_in_part(viewer, widget, press):
     assert all(part in widget.message.text() for part in ("middle of the view", "neighbouring"))
 
 
+@pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")  # the frames are small
 def test_axes_follow_labels_and_can_be_corrected(viewer, widget, settle, press):
     pixels = noisy(6, 40, 40)
     viewer.add_image(pixels, name="a", axis_labels=("time", "y", "x"))
