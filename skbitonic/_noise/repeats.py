@@ -76,7 +76,7 @@ def without_other_bands(blocks: Blocks) -> Blocks:
 def without_other_frames(blocks: Blocks, others: list[Blocks], channels: Indices) -> Blocks:
     """The same for a frame, and those `channels` of aligned frames that have noise like its own."""
     others = [x.of_channels(channels) for x in others if x.shape == blocks.shape]
-    coefficients, noisy = blocks.coefficients.copy(), blocks.noisy.copy()
+    coefficients, noisy = np.empty_like(blocks.coefficients), blocks.noisy
     for c, deviation in enumerate(flat_deviations(blocks)):
         frames = [blocks, *(x for x in others if 2 * x.noisy[c].sum() > noisy[c].sum())]
         values = np.array([x.coefficients[c] * (x.units[c] / blocks.units[c]) for x in frames])

@@ -89,12 +89,12 @@ class StackFilter:
         if stack.times == 1:
 
             def lone(run: Sequence[Shape], batched: bool, workers: int) -> Iterator[Prepared]:
-                return (self._lone_frame(stack, index[:-1], batched, workers) for index in run)
+                return (self._lone_frame(stack, place, batched, workers) for place in run)
 
-            outs = {(*place, 0): pick(out, (*place, 0)) for place in places}
+            outs = {place: pick(out, (*place, 0)) for place in places}
             return _in_batches(lone, outs, stack, workers, progress)
 
-        cores = even_parts(range(start, start + times), math.ceil(times / window_length(stack)))
+        cores = cores_of(range(start, start + times), stack)
         plans = dict.fromkeys(places, plan)
         if plan is None and len(cores) > 1:  # otherwise each job plans for itself
             plans = dict(zip(places, self.plans(stack, places, workers), strict=True))
@@ -158,17 +158,22 @@ def _in_batches(
     def job(run: Sequence[Any], workers: int, progress: Progress) -> None:
         frames, parts = (
             prepared(run, batch > 1, workers),
-            even_parts(run, math.ceil(len(run) / batch)),
+            _even_parts(run, math.ceil(len(run) / batch)),
         )
         for part, span in zip(parts, progress.split(*map(len, parts)), strict=True):
             frames_of_part = list(itertools.islice(frames, len(part)))
             filter_frames(frames_of_part, [outs[key] for key in part], workers, span)
 
-    runs = even_parts(list(outs), rounds * workers)
+    runs = _even_parts(list(outs), rounds * workers)
     run_jobs(job, runs, workers, BYTES_PER_VALUE * batch * stack.frame_values, progress)
 
 
-def even_parts(items: Items, most: int) -> list[Items]:
+def cores_of(times: range, stack: Stack) -> list[range]:
+    """The runs of frames that each come from one window: a job in memory, and a task in dask."""
+    return _even_parts(times, math.ceil(len(times) / window_length(stack)))
+
+
+def _even_parts(items: Items, most: int) -> list[Items]:
     """At most so many slices of `items`, of nearly one length."""
     count = min(most, len(items))
     return [items[len(items) * i // count : len(items) * (i + 1) // count] for i in range(count)]

@@ -18,7 +18,7 @@ from skbitonic._engine import lazy
 from skbitonic._engine.chunks import Input, in_chunks, map_blocks
 from skbitonic._engine.graphs import Lazy, in_turn
 from skbitonic._engine.tiles import shape_of
-from skbitonic._stack.driver import StackFilter, even_parts
+from skbitonic._stack.driver import StackFilter, cores_of
 from skbitonic._stack.series import TIME_REACH
 from skbitonic._stack.series_plan import SeriesPlan
 from skbitonic._stack.shots import MERGED, window_length
@@ -68,11 +68,10 @@ def _in_tasks(
         edges.insert(0, [*starts, cuts[-1]])
         room = max(room // max(sides), 1)
     reach = TIME_REACH
-    if stack.times > MERGED:  # the same frames make a task here as a job in memory
-        length = window_length(stack)
-        cores = even_parts(range(stack.times), math.ceil(stack.times / length))
+    if stack.times > MERGED:
+        cores = cores_of(range(stack.times), stack)
         edges[0] = [*(core.start for core in cores), stack.times]
-        reach = max(length - min(map(len, cores)), TIME_REACH)
+        reach = max(window_length(stack) - min(map(len, cores)), TIME_REACH)
     halo = (*(0,) * (len(edges) - ndim - 1), reach, *(0,) * ndim)
     task = _Task(stack.layout, replace(call, specs=[replace(spec, map=None)]), plan, workers)
     swept = stack.times > 1 and pixels.size > lazy.HELD_VALUES

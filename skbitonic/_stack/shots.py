@@ -119,7 +119,8 @@ def _part(image: Image, region: Any) -> Image:
 
 def _is_cut(before: Floats, after: Floats) -> bool:
     """Whether two binned frames differ in most places, and share neither shapes nor edges."""
-    difference = (after - before)[~np.isnan(after - before)]
+    difference = after - before
+    difference = difference[~np.isnan(difference)]
     if not difference.size or np.median(np.abs(difference - np.median(difference))) < _DIFFERENT:
         return False
     edges = (np.abs(np.diff(x)) for x in (before, after))
