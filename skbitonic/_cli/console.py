@@ -6,7 +6,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from skbitonic._core.caller import held_warnings, holding_warnings
 from skbitonic._core.progress import BAR_FORMAT
@@ -21,14 +21,14 @@ class Console:
     def __init__(self, deferred: bool = False) -> None:
         self.failures: list[tuple[Path, str]] = []
         self._bar: Any = None
-        self._lines: list[tuple[str, TextIO]] | None = [] if deferred else None
+        self._lines: list[tuple[str, bool]] | None = [] if deferred else None
 
-    def print(self, line: str, stream: TextIO) -> None:
-        """Above the bar."""
+    def print(self, line: str, fault: bool = False) -> None:
+        """Above the bar. A line about a `fault` goes to standard error."""
         if self._lines is not None:
-            return self._lines.append((line, stream))
+            return self._lines.append((line, fault))
         with contextlib.nullcontext() if self._bar is None else self._bar.external_write_mode():
-            print(line, file=stream, flush=True)
+            print(line, file=sys.stderr if fault else sys.stdout, flush=True)
 
     def take_over(self, deferred: "Console") -> None:
         """Print what a job has said."""
@@ -38,7 +38,7 @@ class Console:
 
     def say(self, path: Path, message: str) -> None:
         """One line about a file."""
-        self.print(f"skbitonic: {path}: {' '.join(message.split())}", sys.stderr)
+        self.print(f"skbitonic: {path}: {' '.join(message.split())}", fault=True)
 
     @contextlib.contextmanager
     def about(self, path: Path) -> Iterator[None]:

@@ -1,8 +1,8 @@
 """`skbitonic denoise`"""
 
 import contextlib
+import math
 import os
-import sys
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,8 +14,9 @@ from skbitonic._cli import preview
 from skbitonic._cli.console import Console
 from skbitonic._cli.paths import PREVIEW_SUFFIX, find, names_a_file
 from skbitonic._cli.pictures import tell_assumptions, with_axes
+from skbitonic._cli.processes import Helpers
 from skbitonic._core.jobs import is_alone, memory_share, run_jobs
-from skbitonic._core.progress import Progress
+from skbitonic._core.progress import SILENT, Progress
 from skbitonic._core.types import Doubles
 from skbitonic._core.workers import check_workers
 from skbitonic._files.filtering import Options, Report, denoise, memory_for, read_if_small
@@ -26,6 +27,9 @@ from skbitonic._files.writing import writing
 
 # What a file is given at least, which limits how many run at once
 _LEAST_MEMORY = 32 << 20
+
+# About so many small files are done in the time that a process takes to start.
+_FILES_PER_HELPER = 16
 
 
 @dataclass(frozen=True)
@@ -62,38 +66,40 @@ def run(inputs: list[Path], output: str, request: Request) -> bool:
     sources = {os.path.realpath(file.path): file.path for file in files}
     workers, done = check_workers(request.options.workers), 0
 
-    def denoise_one(index: int, console: Console, workers: int, report: Report) -> None:
+    def denoise_one(index: int, workers: int, report: Report, said: Console) -> Console | None:
         path, target = files[index].path, targets[index]
-        with console.about(path):
+        own = replace(request, options=replace(request.options, workers=workers))
+        with said.about(path):
             if owners[target] != path:
                 raise ValueError(f"{target} is already the output of {owners[target]}")
             _check_apart(path, target, sources)
-            own = replace(request, options=replace(request.options, workers=workers))
-            _denoise_file(path, target, own, console, report)
-            console.print(f"{path} -> {target}", sys.stdout)
+            if is_alone():
+                return _attempt(path, target, own, math.inf, said, report)
+            with helpers.borrow() as helper:
+                if helper is None:
+                    return _attempt(path, target, own, memory_share(), said, report)
+                return helper.call(_attempt, path, target, own, memory_share(), said, SILENT)
+        return said
 
     def job(index: int, workers: int, progress: Progress) -> Console | None:
-        said = Console(deferred=True)
-        with contextlib.suppress(_TooLarge):
-            denoise_one(index, console if is_alone() else said, workers, progress)
-            return said
-        return None
+        return denoise_one(index, workers, progress, console if is_alone() else Console(True))
 
     def collect(said: Console | None) -> None:
         nonlocal done
         if said is None:
-            denoise_one(done, console, workers, lambda x: show((done + x) / len(files)))
-        else:
+            denoise_one(done, workers, lambda x: show((done + x) / len(files)), console)
+        elif said is not console:
             console.take_over(said)
         done += 1
 
     def show(fraction: float) -> None:
         console.advance(fraction, files[min(done, len(files) - 1)].name.name)
 
-    with console.bar():
+    abreast = min(workers, memory_share() // _LEAST_MEMORY)
+    with Helpers(min(abreast - 1, len(files) // _FILES_PER_HELPER)) as helpers, console.bar():
         run_jobs(job, range(len(files)), workers, _LEAST_MEMORY, Progress(show), collect)
     if console.failures and len(files) > 1:
-        console.print(f"skbitonic: {len(console.failures)} failed", sys.stderr)
+        console.print(f"skbitonic: {len(console.failures)} failed", fault=True)
     return not console.failures
 
 
@@ -107,14 +113,26 @@ def _check_apart(path: Path, target: Path, sources: dict[str, Path]) -> None:
             raise ValueError(f"the output, {target}, would change the input {sources[str(part)]}")
 
 
+def _attempt(
+    path: Path, target: Path, request: Request, memory: float, console: Console, report: Report
+) -> Console | None:
+    """The `console`, with what came of it. None if the file needs more bytes than `memory`."""
+    with contextlib.suppress(_TooLarge):
+        with console.about(path):
+            _denoise_file(path, target, request, memory, console, report)
+            console.print(f"{path} -> {target}")
+        return console
+    return None
+
+
 def _denoise_file(
-    path: Path, target: Path, request: Request, console: Console, report: Report
+    path: Path, target: Path, request: Request, memory: float, console: Console, report: Report
 ) -> None:
     picture_file = target.with_name(target.name + PREVIEW_SUFFIX)
     for output in [target] + [picture_file] * request.preview:
         check_free(output, request.force)
     with opened(path) as file:
-        if not is_alone() and memory_for(file.pictures) > memory_share():
+        if memory_for(file.pictures) > memory:
             raise _TooLarge
         pictures = with_axes(file.pictures, request.axes)
         tell_assumptions(list(pictures.values()), path, console)

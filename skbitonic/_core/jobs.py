@@ -105,4 +105,4 @@ def _side_by_side(
         progress(1)
     finally:
         stop.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown()

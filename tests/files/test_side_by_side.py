@@ -1,6 +1,9 @@
 """The files of a folder run as jobs, and what is written and said does not show it."""
 
+import multiprocessing
+import os
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,7 @@ import tifffile
 from astropy.io import fits
 from pictures import assert_denoised, noisy
 
+from skbitonic._cli import denoise, processes
 from skbitonic._cli.console import Console
 from skbitonic._core import jobs
 from skbitonic._files import filtering, on_disk
@@ -27,7 +31,67 @@ def calls(monkeypatch):
     return seen
 
 
+@pytest.fixture
+def helped(monkeypatch):
+    """The calls of helper processes, which start for any folder and are waited for."""
+    made, enter, call = [], processes.Helpers.__enter__, processes.Helper.call
+
+    def enter_when_ready(helpers):
+        for helper in enter(helpers)._all:
+            while not helper.is_ready():
+                assert helper.process.is_alive()
+                time.sleep(0.01)
+        return helpers
+
+    monkeypatch.setattr(denoise, "_FILES_PER_HELPER", 1)
+    monkeypatch.setattr(processes.Helpers, "__enter__", enter_when_ready)
+    monkeypatch.setattr(processes.Helper, "call", lambda *x: made.append(x[2].name) or call(*x))
+    yield made
+    assert not multiprocessing.active_children()
+
+
 def test_the_same_files_and_lines_for_any_number_of_workers(command, size):
+    compare_one_worker_with_four(command)
+
+
+def test_the_same_files_and_lines_from_helper_processes(command, helped):
+    compare_one_worker_with_four(command)
+    assert len(helped) >= 3
+
+
+def test_a_helper_that_dies_costs_one_file(command, helped, monkeypatch):
+    call = processes.Helper.call
+    monkeypatch.setattr(processes.Helper, "call", lambda x, _, *__: call(x, Die(), Path()))
+    for index in range(6):
+        np.save(str(index), noisy((40, 40)))
+    said = command("denoise", ".", "-o", "out", "--workers", "2", status=1)
+    assert said.err.count("error: the process that worked on it was ended") == 1
+    assert len(os.listdir("out")) == 5
+
+
+class Die:
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_helper_that_is_dismissed_leaves_no_part(command, helped, monkeypatch):
+    def interrupt(*_):
+        if len(list(Path().glob("out/.*"))) == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Console, "advance", interrupt)
+    for name in "ab":
+        np.save(name, noisy((1500, 1500)))
+    command("denoise", ".", "-o", "out", "--workers", "2", "--refine", "2", status=130)
+    assert (len(helped), os.listdir("out")) == (1, [])
+
+
+def test_threads_do_all_where_no_process_can_start(command, helped, monkeypatch):
+    monkeypatch.setattr(processes, "Helper", lambda: os.listdir("nowhere"))
+    compare_one_worker_with_four(command)
+
+
+def compare_one_worker_with_four(command):
     Path("in").mkdir()
     for index in range(12):
         pixels = noisy((90 - 6 * index, 40), seed=index)
