@@ -1,9 +1,24 @@
-# On macOS and Windows other packages bring an OpenMP runtime of their own, and a second one can abort
-# Python. The test for AVX2 needs a runtime library that clang-cl does not link.
-is_clang_cl = cc.get_id() == 'clang-cl'
-wants_openmp = get_option('openmp').disable_auto_if(host_machine.system() == 'darwin' or is_clang_cl)
-openmp = dependency('openmp', language: 'c', required: wants_openmp)
-has_avx2 = get_option('avx2') and not is_clang_cl and host_machine.cpu_family() == 'x86_64'
+on_windows = host_machine.system() == 'windows'
+libomp = get_option('libomp')
+if libomp != ''
+  openmp = declare_dependency(
+    compile_args: ['-Xclang', '-fopenmp', '-I' + libomp / 'include'],
+    dependencies: cc.find_library(on_windows ? 'libomp' : 'omp', dirs: libomp / 'lib'),
+  )
+else
+  # Python on Windows would not find the runtime's DLL in a compiler's folder.
+  openmp = dependency('openmp', language: 'c', required: get_option('openmp').disable_auto_if(on_windows))
+endif
+if not openmp.found() and get_option('openmp').allowed()
+  remedy = {
+    'darwin': 'Run `brew install libomp`, and build again.',
+    'windows': 'doc/installing.md says how to add it.',
+  }.get(host_machine.system(), 'Build with GCC, or install libomp for clang.')
+  warning('There is no OpenMP runtime, so one image of up to a few megapixels will use one core.', remedy)
+endif
+
+# GCC for Windows does not align the stack for AVX.
+has_avx2 = get_option('avx2') and host_machine.cpu_family() == 'x86_64' and not (on_windows and cc.get_id() == 'gcc')
 instruction_sets = {'baseline': []}
 if has_avx2
   instruction_sets += {'avx2': ['-mavx2', '-mfma', '-mbmi', '-mbmi2', '-mpopcnt']}
@@ -20,9 +35,10 @@ directives = [
   'initializedcheck=False',
   'cdivision=True',
   'auto_pickle=False',
+  'freethreading_compatible=True',
 ]
 options = ['-3', '--fast-fail', '-X', ','.join(directives)]
-translate = [py, '-P', files('_simd/translate.py'), options]
+translate = [build_python, '-P', files('_simd/translate.py'), options]
 translate += ['--shared=skbitonic._simd.utility', '--depfile', '@INPUT@', '-o', '@OUTPUT@']
 
 c_args = cc.get_supported_arguments(
@@ -31,6 +47,7 @@ c_args = cc.get_supported_arguments(
   '-fno-inline-functions-called-once',  # a helper not marked inline keeps its own registers
   # On Skylake and its heirs, a loop's speed otherwise changes by 15% with where its jump falls.
   '-Wa,-mbranches-within-32B-boundaries',
+  '-mbranches-within-32B-boundaries',  # the same for clang
   '-Wno-psabi',
   '-Wno-unused-function',  # of Cython's helpers, and of the pairs of fused types that never occur
 ) + [
@@ -38,13 +55,16 @@ c_args = cc.get_supported_arguments(
   '-DCYTHON_INLINE=inline __attribute__((always_inline))',
 ]
 
+# With -Dpython.allow_limited_api=true, as for wheels, one build serves every Python from 3.11 on.
+module_settings = {'install': true, 'limited_api': '3.11'}
+
 # Cython's memoryview support is compiled once, not into every module.
 py.extension_module(
   'utility',
-  custom_target(output: 'utility.c', command: [py, '-m', 'cython', options, '--generate-shared=@OUTPUT@']),
+  custom_target(output: 'utility.c', command: [build_python, '-m', 'cython', options, '--generate-shared=@OUTPUT@']),
   override_options: ['optimization=1'],
-  install: true,
   subdir: 'skbitonic/_simd',
+  kwargs: module_settings,
 )
 
 py.extension_module(
@@ -56,8 +76,8 @@ py.extension_module(
   ],
   override_options: ['optimization=1'],
   dependencies: openmp,
-  install: true,
   subdir: 'skbitonic/_simd',
+  kwargs: module_settings,
 )
 
 # A module costs seconds to build however little it holds, so each folder has one. The longest first.
@@ -84,8 +104,8 @@ foreach name : [
       translated,
       c_args: c_args + flags + f'-DPyInit_kernels=PyInit_@name@_@instructions@',
       dependencies: openmp,
-      install: true,
       subdir: f'skbitonic/_@name@',
+      kwargs: module_settings,
     )
   endforeach
 endforeach

@@ -10,8 +10,9 @@ cdef enum:
     IDLE_BYTES = 128 << 20
     IDLE_BLOCKS = 256
 
-cdef list idle = []  # the most recently used last; the GIL guards it
+cdef list idle = []  # the most recently used last
 cdef Py_ssize_t idle_bytes = 0
+cdef object guard = object()  # of those two, where there is no GIL
 
 
 cdef class Block:
@@ -40,14 +41,15 @@ cdef class Lease:
         """
         global idle_bytes
         cdef Py_ssize_t i, found = -1
-        for i in range(len(idle) - 1, -1, -1):
-            if size // 2 < (<Block>idle[i]).size <= 2 * size:
-                found = i
-                if size <= (<Block>idle[i]).size:
-                    break
-        if found >= 0:
-            self.block = idle.pop(found)
-            idle_bytes -= self.block.size
+        with cython.critical_section(guard):
+            for i in range(len(idle) - 1, -1, -1):
+                if size // 2 < (<Block>idle[i]).size <= 2 * size:
+                    found = i
+                    if size <= (<Block>idle[i]).size:
+                        break
+            if found >= 0:
+                self.block = idle.pop(found)
+                idle_bytes -= self.block.size
         if found < 0 or self.block.size < size:
             self.block = None
             self.block = Block(size)
@@ -57,11 +59,12 @@ cdef class Lease:
 
     def __dealloc__(self):
         global idle_bytes
-        if self.block is not None and self.block.size <= IDLE_BYTES // 4:
-            idle.append(self.block)
-            idle_bytes += self.block.size
-        while idle_bytes > IDLE_BYTES or len(idle) > IDLE_BLOCKS:
-            idle_bytes -= (<Block>idle.pop(0)).size
+        with cython.critical_section(guard):
+            if self.block is not None and self.block.size <= IDLE_BYTES // 4:
+                idle.append(self.block)
+                idle_bytes += self.block.size
+            while idle_bytes > IDLE_BYTES or len(idle) > IDLE_BLOCKS:
+                idle_bytes -= (<Block>idle.pop(0)).size
 
 
 cdef object ndarray = np.ndarray

@@ -16,40 +16,38 @@ cdef extern from *:
     #define omp_get_place_num_procs(place) 0
     #define omp_get_place_proc_ids(place, ids)
     #endif
+    #if defined(_OPENMP) && defined(__clang__)
+    #define SKBITONIC_LLVM_OPENMP 1
+    #else
+    #define SKBITONIC_LLVM_OPENMP 0
+    #endif
     /* LLVM's runtime looks after a fork by itself. */
-    #if defined(_OPENMP) && !defined(KMP_VERSION_MAJOR) && !defined(_WIN32)
+    #if defined(_OPENMP) && !SKBITONIC_LLVM_OPENMP && !defined(_WIN32)
     #define skbitonic_end_team() omp_pause_resource_all(omp_pause_soft)
     #else
     #define skbitonic_end_team()
     #endif
-    #if SKBITONIC_HAS_AVX2
-    #define skbitonic_runs_avx2() (__builtin_cpu_supports("avx2") \
-        && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2"))
-    #define skbitonic_runs_avx512() (__builtin_cpu_supports("avx512f") \
-        && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") \
-        && __builtin_cpu_supports("avx512vl"))
-    #else
-    #define skbitonic_runs_avx2() 0
-    #define skbitonic_runs_avx512() 0
-    #endif
     """
     const char* SKBITONIC_VERSION
     bint SKBITONIC_OPENMP
+    bint SKBITONIC_LLVM_OPENMP
     int omp_get_max_threads()
     int omp_get_thread_limit()
     int omp_get_num_places()
     int omp_get_place_num_procs(int place)
     void omp_get_place_proc_ids(int place, int* ids)
     void skbitonic_end_team()
-    bint skbitonic_runs_avx2()
-    bint skbitonic_runs_avx512()
+
+cdef extern from "_simd/processor.h":
+    int widest_vector_bits()
 
 include "buffers.pxi"
 
 VERSION = SKBITONIC_VERSION.decode("ascii")
 OPENMP = SKBITONIC_OPENMP
-AVX2 = skbitonic_runs_avx2()
-AVX512 = AVX2 and skbitonic_runs_avx512()
+LLVM_OPENMP = SKBITONIC_LLVM_OPENMP
+AVX2 = widest_vector_bits() >= 256
+AVX512 = widest_vector_bits() >= 512
 
 
 def thread_limits():

@@ -46,8 +46,14 @@ except ModuleNotFoundError as error:
         "in another folder or as `python -P`."
     ) from error
 
-#: The cores of OMP_PLACES or OMP_PROC_BIND; none without those
-PLACES: set[int] = machine.cores_of_places()
+# LLVM's and Intel's runtimes abort the process when one starts beside another, such as PyTorch's or
+# MKL's. No call of ours crosses between them. scikit-learn and threadpoolctl set the same.
+if machine.LLVM_OPENMP:
+    os.environ.setdefault("KMP_DUPLICATE_LIB_OK", "True")
+
+with _keeping_affinity():  # LLVM's runtime starts only now
+    #: The cores of OMP_PLACES or OMP_PROC_BIND; none without those
+    PLACES: set[int] = machine.cores_of_places()
 
 #: Whether this process was made by `fork` after the import
 forked = False
