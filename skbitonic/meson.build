@@ -44,11 +44,13 @@ translate += ['--shared=skbitonic._simd.utility', '--depfile', '@INPUT@', '-o', 
 c_args = cc.get_supported_arguments(
   '-fno-math-errno',
   '-fno-trapping-math',
+  '-ffp-contract=fast',  # GCC's default; clang fuses only within a statement
   '-fno-inline-functions-called-once',  # a helper not marked inline keeps its own registers
   # On Skylake and its heirs, a loop's speed otherwise changes by 15% with where its jump falls.
   '-Wa,-mbranches-within-32B-boundaries',
   '-mbranches-within-32B-boundaries',  # the same for clang
   '-Wno-psabi',
+  '-Wno-parentheses-equality',  # in what Cython writes
   '-Wno-unused-function',  # of Cython's helpers, and of the pairs of fused types that never occur
 ) + [
   # Helpers called with a constant count must be specialised for it to stay in registers.

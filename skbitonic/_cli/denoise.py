@@ -119,14 +119,22 @@ def _attempt(
     """The `console`, with what came of it. None if the file needs more bytes than `memory`."""
     with contextlib.suppress(_TooLarge):
         with console.about(path):
-            _denoise_file(path, target, request, memory, console, report)
+            # Windows cannot replace the input while it is open, or any array maps it.
+            with contextlib.ExitStack() as outputs:
+                _denoise_file(path, target, request, memory, console, report, outputs)
             console.print(f"{path} -> {target}")
         return console
     return None
 
 
 def _denoise_file(
-    path: Path, target: Path, request: Request, memory: float, console: Console, report: Report
+    path: Path,
+    target: Path,
+    request: Request,
+    memory: float,
+    console: Console,
+    report: Report,
+    outputs: contextlib.ExitStack,
 ) -> None:
     picture_file = target.with_name(target.name + PREVIEW_SUFFIX)
     for output in [target] + [picture_file] * request.preview:
@@ -147,7 +155,7 @@ def _denoise_file(
                 report((len(done) + fraction) / len(pictures))
 
             picture = read_if_small(pictures[original])
-            result = denoise(picture, request.options, floats, own_share, new.parent)
+            result = denoise(picture, request.options, floats, own_share, new)
             if request.options.sigma is None and _unchanged(picture, result):
                 which = f" in image {picture.name}" * bool(picture.name)
                 warnings.warn(f"no noise was removed{which}; --sigma sets its size", stacklevel=1)
@@ -156,10 +164,10 @@ def _denoise_file(
             done.append(original)
             return result
 
-        with staged(target, request.force) as new:
-            file.write(new, results, request.history(list(pictures.values())))
+        new = outputs.enter_context(staged(target, request.force))
+        file.write(new, results, request.history(list(pictures.values())))
     if request.preview:
-        with staged(picture_file, request.force) as new, writing(new) as stream:
+        with writing(outputs.enter_context(staged(picture_file, request.force))) as stream:
             preview.draw(*panels).save(stream, "PNG")
 
 

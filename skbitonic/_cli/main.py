@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from types import FrameType
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from skbitonic import __version__, denoise_bitonic
 from skbitonic._cli import denoise, noise
 from skbitonic._cli.console import routing_warnings
-from skbitonic._cli.paths import check_output
+from skbitonic._cli.paths import check_output, expanded
 from skbitonic._files.filtering import Options
 
 _FORMATS = "TIFF, PNG, JPEG, NIfTI, FITS, OME-Zarr or .npy files, or folders of them"
@@ -28,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     given = _parser().parse_args(arguments)
+    given.inputs = [path for word in given.inputs for path in expanded(word)]
     before = signal.signal(signal.SIGTERM, _end)
     try:
         with routing_warnings():
@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=purpose, description=purpose, epilog=_STATUS)
         own.set_defaults(parser=own)
-        own.add_argument("inputs", nargs="+", type=Path, metavar="IN", help=_FORMATS)
+        own.add_argument("inputs", nargs="+", metavar="IN", help=_FORMATS)
         own.add_argument(
             "--axes",
             type=_axes,

@@ -1,5 +1,6 @@
 """The files that the arguments stand for, and where the result of each goes."""
 
+import glob
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,12 @@ class Found(NamedTuple):
 
     path: Path
     name: Path
+
+
+def expanded(word: str) -> list[Path]:
+    """The paths that match a pattern such as *.tif, which Windows's shells pass on as it is."""
+    matches = [] if os.path.lexists(word) else sorted(glob.glob(word))
+    return list(map(Path, matches or [word]))
 
 
 def find(inputs: list[Path], console: Console, output: Path | None = None) -> list[Found]:

@@ -14,11 +14,8 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from skbitonic import _simd
 from skbitonic._cli.console import routing_warnings
-
-# So often a job that waits for a helper looks whether it has been stopped.
-_SECONDS_BETWEEN_LOOKS = 0.1
+from skbitonic._core.jobs import stop_on, wait_until
 
 
 class Helper:
@@ -46,8 +43,7 @@ class Helper:
         """Raises ChildProcessError if the process dies, as it may for want of memory."""
         try:
             self.pipe.send((function, arguments))
-            while not self.pipe.poll(_SECONDS_BETWEEN_LOOKS):
-                _simd.stop_if_asked()
+            wait_until(self.pipe.poll)
             return self.pipe.recv()
         except (EOFError, OSError):
             self.process.join()
@@ -107,7 +103,7 @@ def _serve(pipe: Any) -> None:
     # A terminal or a scheduler signals every process. The main one then closes the pipe.
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.SIG_IGN)
-    _simd.stop_signals.set((stop,))
+    stop_on(stop)
     threading.Thread(target=listen, daemon=True).start()
     with routing_warnings(), contextlib.suppress(KeyboardInterrupt, OSError):
         pipe.send(True)

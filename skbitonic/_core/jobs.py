@@ -35,6 +35,17 @@ def is_alone() -> bool:
     return _sharing_the_budget.get() == 1
 
 
+def stop_on(event: threading.Event) -> None:
+    """End the work of this context at its next kernel, once the `event` is set."""
+    _simd.stop_signals.set((*_simd.stop_signals.get(), event))
+
+
+def wait_until(done: Callable[[float], object]) -> None:
+    """Call `done(seconds to wait)` until it holds, unless the job is stopped first."""
+    while not done(_SECONDS_BETWEEN_REPORTS):
+        _simd.stop_if_asked()
+
+
 def run_jobs(
     job: Callable[[Item, int, Progress], Result],
     items: Sequence[Item],
@@ -82,7 +93,7 @@ def _side_by_side(
     from concurrent.futures import Future, ThreadPoolExecutor, wait
 
     context, stop = contextvars.copy_context(), threading.Event()
-    context.run(_simd.stop_signals.set, (*_simd.stop_signals.get(), stop))
+    context.run(stop_on, stop)
     context.run(_sharing_the_budget.set, _sharing_the_budget.get() * abreast)
     relay = Relay(progress, len(items))
     futures: deque[Future[Any]] = deque()

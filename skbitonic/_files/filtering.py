@@ -73,11 +73,11 @@ def measure(picture: Picture) -> NoiseEstimate:
 
 
 def denoise(
-    picture: Picture, options: Options, floats: bool, report: Report, folder: Path | None = None
+    picture: Picture, options: Options, floats: bool, report: Report, staged: Path | None = None
 ) -> Pixels:
-    """New stored values, of `result_dtype`. With a `folder`, a large result is a file in it."""
+    """New stored values, of `result_dtype`. For a `staged` output, they may be on disk."""
     dtype = result_dtype(picture, floats)
-    if folder is None or picture.size <= on_disk.HELD_VALUES or picture.mosaic:
+    if staged is None or picture.size <= on_disk.HELD_VALUES or picture.mosaic:
         return _denoised(picture, np.asarray(picture.pixels[...]), options, dtype, report)
 
     import dask.array as da
@@ -87,7 +87,7 @@ def denoise(
         done = len(state["finished"])
         report(done / (done + len(state["ready"]) + len(state["waiting"]) + len(state["running"])))
 
-    out, pixels = on_disk.scratch_array(picture.shape, dtype, folder), _in_chunks(picture)
+    out, pixels = on_disk.scratch_array(picture.shape, dtype, staged), _in_chunks(picture)
     with _one_task_at_a_time(pixels):
         result = _denoised(picture, pixels, options, dtype, False)
         with Callback(posttask=count):

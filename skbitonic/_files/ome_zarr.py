@@ -57,7 +57,7 @@ class File:
             floats |= became_float(picture, values)
             for old in levels:
                 if old.shape != values.shape:
-                    values = shrunk(values, old.shape, target.parent)
+                    values = shrunk(values, old.shape, target)
                 _write_like(old, values, store)
         if (xml := target / "OME" / "METADATA.ome.xml").is_file():  # as bioformats2raw writes
             xml.write_bytes(Description(xml.read_bytes()).written(history, floats))

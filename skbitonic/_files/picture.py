@@ -71,10 +71,7 @@ class ImageFile(Protocol):
     holds_floats: bool
 
     def write(self, target: Path, results: Results, history: str) -> None:
-        """Write a copy with the `results`, and warn of all that is not kept.
-
-        The target's folder is this call's own, and may take scratch files.
-        """
+        """Write a copy with the `results`, and warn of all that is not kept."""
 
 
 def became_float(picture: Picture, result: Pixels) -> bool:

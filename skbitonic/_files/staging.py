@@ -7,10 +7,13 @@ import shutil
 import signal
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from skbitonic._files.formats import is_zarr
+
+_WAITS_FOR_OTHER_PROGRAMS = (0.05, 0.2, 0.5) if os.name == "nt" else ()  # in seconds
 
 
 def check_free(target: Path, force: bool) -> None:
@@ -30,11 +33,10 @@ def staged(target: Path, force: bool) -> Iterator[Path]:
     try:
         with uninterrupted():
             folder = Path(tempfile.mkdtemp(prefix=".skbitonic-", dir=target.parent))
-        (folder / "new").mkdir()
-        yield (new := folder / "new" / target.name)
+        yield (new := folder / target.name)
         _flush(new)
         with uninterrupted():
-            _rename(new, target, folder / "old", force)
+            _rename(new, target, force)
     finally:
         with uninterrupted():
             if folder is not None:
@@ -49,17 +51,31 @@ def _flush(path: Path) -> None:
                 os.fsync(file.fileno())
 
 
-def _rename(new: Path, target: Path, aside: Path, force: bool) -> None:
+def _rename(new: Path, target: Path, force: bool) -> None:
     check_free(target, force)  # it may have appeared in the meantime
     if not (os.path.lexists(target) and (new.is_dir() or target.is_dir())):
-        new.replace(target)
-        return
-    target.rename(aside)  # a folder cannot be replaced in one step
+        return _move(new, target, target)
+    aside = Path(tempfile.mkdtemp(dir=new.parent), "old")
+    _move(target, aside, target)  # a folder cannot be replaced in one step
     try:
-        new.rename(target)
+        _move(new, target, target)
     except OSError:
         aside.rename(target)
         raise
+
+
+def _move(old: Path, new: Path, target: Path) -> None:
+    """Windows cannot rename what any program has open, as a virus scanner may for a moment."""
+    for seconds in _WAITS_FOR_OTHER_PROGRAMS:
+        with contextlib.suppress(PermissionError):
+            old.replace(new)
+            return
+        time.sleep(seconds)
+    try:
+        old.replace(new)
+    except PermissionError as error:
+        cause = "The output is protected, or open in another program"
+        raise PermissionError(error.errno, cause, str(target)) from None
 
 
 @contextlib.contextmanager

@@ -117,7 +117,7 @@ class File:
         return zarr.open(series.aszarr(level=0), mode="r")
 
     def write(self, target: Path, results: Results, history: str) -> None:
-        tiff, planes = self._tiff, _Planes(self._series, results, target.parent)
+        tiff, planes = self._tiff, _Planes(self._series, results, target)
         first = self.pictures[0]
         floats = became_float(first, planes.levels(first)[0])
         size = sum(x.size for series in self._series.values() for x in series.levels)
@@ -181,8 +181,8 @@ class _Unread:
 class _Planes:
     """The new pixels of each page. A result is held from its first page to its last."""
 
-    def __init__(self, series: dict[Picture, Any], results: Results, folder: Path) -> None:
-        self._series, self._results, self._folder = series, results, folder
+    def __init__(self, series: dict[Picture, Any], results: Results, staged: Path) -> None:
+        self._series, self._results, self._staged = series, results, staged
         self._held: dict[Picture, list[Pixels]] = {}
         self._places: dict[Picture, dict[int, tuple[int, int]]] = {}
 
@@ -192,7 +192,7 @@ class _Planes:
             values, self._held[picture] = self._results(picture), []
             for level in self._series[picture].levels:
                 if level.shape != values.shape:
-                    values = on_disk.shrunk(values, level.shape, self._folder)
+                    values = on_disk.shrunk(values, level.shape, self._staged)
                 shape = level.keyframe.shape
                 self._held[picture].append(values.reshape((level.size // math.prod(shape), *shape)))
         return self._held[picture]

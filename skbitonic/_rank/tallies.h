@@ -13,6 +13,11 @@ LANE_OP uint64_t member_bits(const uint8_t *members) {
     for (int i = 0; i < 64; i += VECTOR_BYTES)
         bits |= (uint64_t)(uint32_t)X86(movemask_epi8)((x86_integers)*(const ints *)(members + i))
                 << i;
+#elif defined(NEON)
+    octets own = (octets)unsigned_longs_splat(0x8040201008040201u), parts[4];
+    for (int i = 0; i < 4; i++) parts[i] = octets_load(members + 16 * i) & own;
+    octets sums = vpaddq_u8(vpaddq_u8(parts[0], parts[1]), vpaddq_u8(parts[2], parts[3]));
+    bits = ((unsigned_longs)vpaddq_u8(sums, sums))[0];
 #else
     for (int i = 0; i < 64; i += 8) {
         uint64_t eight;
@@ -94,6 +99,14 @@ LANE_OP int bin_of_rank(const void *bins, uint32_t rank, int width) {
         above |= (uint64_t)(uint32_t)X86(movemask_epi8)(test) << part * VECTOR_BYTES;
     }
     return (unsigned)__builtin_ctzll(above) / width;
+#elif defined(NEON)
+    shorts narrow = {0};
+    ints wide = {0};
+    EACH_VECTOR(width) {
+        if (width == 2) narrow -= AS(const unsigned_shorts, bins) <= (uint16_t)rank;
+        else wide -= AS(const unsigned_ints, bins) <= rank;
+    }
+    return width == 2 ? vaddvq_s16(narrow) : vaddvq_s32(wide);
 #else
     int bin = 0;
     const uint16_t *narrow = bins;

@@ -25,6 +25,11 @@ typedef __m256i x86_integers;
 #define VECTOR_BYTES 16
 #define X86(name) _mm_##name
 typedef __m128i x86_integers;
+#elif defined(__aarch64__) && defined(__ARM_NEON) && !defined(__AARCH64EB__) \
+    && !defined(SKBITONIC_PORTABLE_LANES)
+#include <arm_neon.h>
+#define VECTOR_BYTES 16
+#define NEON
 #else
 #define VECTOR_BYTES 16
 #endif
@@ -88,6 +93,8 @@ DEFINE_VECTOR(doubles, double, -INFINITY, INFINITY)
 LANE_OP ints choose_bits(ints test, ints yes, ints no) {
 #if VECTOR_BYTES == 32
     return (ints)_mm256_blendv_epi8((__m256i)no, (__m256i)yes, (__m256i)test);
+#elif defined(NEON)
+    return vbslq_s32((uint32x4_t)test, yes, no);
 #else
     return (test & yes) | (~test & no);
 #endif
@@ -98,6 +105,8 @@ LANE_OP unsigned lane_bits(ints test) {
     return _mm512_movepi32_mask((__m512i)test);
 #elif defined(X86)
     return X86(movemask_ps)((floats)test);
+#elif defined(NEON)
+    return vaddvq_s32(test & (ints){1, 2, 4, 8});
 #else
     unsigned bits = 0;
     EACH_LANE(LANES) bits |= (test[lane] & 1u) << lane;
@@ -111,6 +120,8 @@ LANE_OP int any_lane(ints test) {
     return _mm512_test_epi32_mask((__m512i)test, (__m512i)test) != 0;
 #elif defined(X86)
     return X86(movemask_epi8)((x86_integers)test) != 0;
+#elif defined(NEON)
+    return vmaxvq_u32((uint32x4_t)test) != 0;
 #else
     int32_t found = 0;
     EACH_LANE(LANES) found |= test[lane];
@@ -126,6 +137,8 @@ LANE_OP ints join_tests(ints first, ints second) {
     return (ints)_mm256_permute4x64_epi64(_mm256_packs_epi32((__m256i)first, (__m256i)second), 0xD8);
 #elif defined(X86)
     return (ints)_mm_packs_epi32((__m128i)first, (__m128i)second);
+#elif defined(NEON)
+    return (ints)vuzp1q_s16((int16x8_t)first, (int16x8_t)second);
 #else
     shorts joined = {0};
     EACH_LANE(LANES) {
@@ -141,31 +154,36 @@ LANE_OP ints join_tests(ints first, ints second) {
 #define BY_TEST(type, ...) \
     LANE_OP type type##_minimum(type a, type b) { return choose(less(a, b), a, b); } \
     LANE_OP type type##_maximum(type a, type b) { return choose(less(b, a), a, b); }
-#define BY_INSTRUCTION(type, operand, suffix) \
-    LANE_OP type type##_minimum(type a, type b) { \
-        return (type)X86(min_##suffix)((operand)a, (operand)b); \
-    } \
-    LANE_OP type type##_maximum(type a, type b) { \
-        return (type)X86(max_##suffix)((operand)a, (operand)b); \
-    }
-#ifdef __AVX2__
-#define IN_AVX2 BY_INSTRUCTION
+#define BY_INSTRUCTIONS(type, operand, least, greatest) \
+    LANE_OP type type##_minimum(type a, type b) { return (type)least((operand)a, (operand)b); } \
+    LANE_OP type type##_maximum(type a, type b) { return (type)greatest((operand)a, (operand)b); }
+#define ON_X86(type, operand, suffix) \
+    BY_INSTRUCTIONS(type, operand, X86(min_##suffix), X86(max_##suffix))
+#if defined(NEON)
+#define BASIC(type, x86, neon, operand) BY_INSTRUCTIONS(type, operand, vminq_##neon, vmaxq_##neon)
+#elif defined(X86)
+#define BASIC(type, x86, neon, operand) ON_X86(type, x86_integers, x86)
 #else
-#define IN_AVX2 BY_TEST
+#define BASIC BY_TEST
 #endif
+#if defined(X86) && !defined(__AVX2__)
+#define NOT_IN_SSE2 BY_TEST
+#else
+#define NOT_IN_SSE2 BASIC
+#endif
+BASIC(octets, epu8, u8, uint8x16_t)
+BASIC(shorts, epi16, s16, int16x8_t)
+NOT_IN_SSE2(signed_octets, epi8, s8, int8x16_t)
+NOT_IN_SSE2(unsigned_shorts, epu16, u16, uint16x8_t)
+NOT_IN_SSE2(unsigned_ints, epu32, u32, uint32x4_t)
+NOT_IN_SSE2(ints, epi32, s32, int32x4_t)
 #ifdef X86
-#define IN_SSE2 BY_INSTRUCTION
-#else
-#define IN_SSE2 BY_TEST
+ON_X86(floats, floats, ps)
+ON_X86(doubles, doubles, pd)
+#else /* NEON's own treat NaN otherwise. */
+BY_TEST(floats, )
+BY_TEST(doubles, )
 #endif
-IN_SSE2(octets, x86_integers, epu8)
-IN_SSE2(shorts, x86_integers, epi16)
-IN_SSE2(floats, floats, ps)
-IN_SSE2(doubles, doubles, pd)
-IN_AVX2(signed_octets, x86_integers, epi8)
-IN_AVX2(unsigned_shorts, x86_integers, epu16)
-IN_AVX2(unsigned_ints, x86_integers, epu32)
-IN_AVX2(ints, x86_integers, epi32)
 BY_TEST(unsigned_longs, )
 BY_TEST(longs, )
 #define minimum(a, b) FOR_ANY(a, minimum)(a, b)
@@ -191,13 +209,23 @@ DEFINE_CODE(ints, unsigned_ints)
 #define wrapping_difference(a, b) FOR_CODE(a, minus)(a, b)
 #define midway(a, b) FOR_CODE(a, midway)(a, b)
 
+#ifdef NEON /* which the compiler then joins with a subtraction or a test */
+LANE_OP floats floats_magnitude(floats value) { return vabsq_f32(value); }
+LANE_OP doubles doubles_magnitude(doubles value) { return vabsq_f64(value); }
+#else
 LANE_OP floats floats_magnitude(floats value) { return (floats)((ints)value & INT32_MAX); }
 LANE_OP doubles doubles_magnitude(doubles value) { return (doubles)((longs)value & INT64_MAX); }
+#endif
 #define magnitude(value) FOR_REAL(value, magnitude)(value)
 
 #define DEFINE_GAP(type, result) LANE_OP type type##_gap(type a, type b) { return result; }
+#ifdef NEON
+DEFINE_GAP(octets, vabdq_u8(a, b))
+DEFINE_GAP(unsigned_shorts, vabdq_u16(a, b))
+#else
 DEFINE_GAP(octets, maximum(a, b) - minimum(a, b))
 DEFINE_GAP(unsigned_shorts, maximum(a, b) - minimum(a, b))
+#endif
 DEFINE_GAP(floats, magnitude(a - b))
 DEFINE_GAP(doubles, magnitude(a - b))
 #define gap(a, b) FOR_PIXEL(a, gap)(a, b)
@@ -205,6 +233,9 @@ DEFINE_GAP(doubles, magnitude(a - b))
 #ifdef X86
 LANE_OP floats floats_root(floats value) { return X86(sqrt_ps)(value); }
 LANE_OP doubles doubles_root(doubles value) { return X86(sqrt_pd)(value); }
+#elif defined(NEON)
+LANE_OP floats floats_root(floats value) { return vsqrtq_f32(value); }
+LANE_OP doubles doubles_root(doubles value) { return vsqrtq_f64(value); }
 #else
 LANE_OP floats floats_root(floats value) {
     EACH_LANE(LANES) value[lane] = __builtin_sqrtf(value[lane]);
@@ -265,15 +296,21 @@ ELEMENTARY(doubles, double, unsigned_longs, 52)
 /* Between lanes */
 
 LANE_OP int32_t lane_sum(ints value) {
+#ifdef NEON
+    return vaddvq_s32(value);
+#else
     int32_t total = 0;
     EACH_LANE(LANES) total += value[lane];
     return total;
+#endif
 }
 
 /* By halves, which keeps the chain of additions short */
 LANE_OP float float_sum(floats value) {
 #if VECTOR_BYTES == 64
     return _mm512_reduce_add_ps(value);
+#elif defined(NEON)
+    return vaddv_f32(vget_low_f32(value) + vget_high_f32(value));
 #else
     float sums[4];
     for (int i = 0; i < 4; i++) sums[i] = LANES == 4 ? value[i] : value[i] + value[(i + 4) % LANES];
@@ -325,6 +362,13 @@ LANE_OP void transpose_four(
         rows[i + 1] = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0xEE);
     }
     for (int i = 0; i < 4; i++) *(few_floats *)(to + i * step) = rows[i] - origins[i];
+#elif defined(NEON)
+    float32x4x2_t even = vzipq_f32(load(from + at[0]), load(from + at[2]));
+    float32x4x2_t odd = vzipq_f32(load(from + at[1]), load(from + at[3]));
+    for (int i = 0; i < 4; i += 2) {
+        store(to + i * step, (floats)vzip1q_f32(even.val[i / 2], odd.val[i / 2]) - origins[i]);
+        store(to + (i + 1) * step, (floats)vzip2q_f32(even.val[i / 2], odd.val[i / 2]) - origins[i + 1]);
+    }
 #else
     for (int i = 0; i < 4; i++)
         EACH_LANE(FEW) to[i * step + lane] = from[at[lane] + i] - origins[i];
@@ -343,7 +387,11 @@ LANE_OP void transpose(const float *from, ptrdiff_t from_step, float *to, ptrdif
 typedef int16_t half_shorts __attribute__((vector_size(VECTOR_BYTES / 2), aligned(1), may_alias));
 
 LANE_OP floats shorts_widen(shorts value, int half) {
+#ifdef NEON
+    ints whole = half ? vmovl_high_s16(value) : vmovl_s16(vget_low_s16(value));
+#else
     ints whole = __builtin_convertvector(((const half_shorts *)&value)[half], ints);
+#endif
     return __builtin_convertvector(whole, floats);
 }
 LANE_OP doubles floats_widen(floats value, int half) {
@@ -353,6 +401,8 @@ LANE_OP doubles floats_widen(floats value, int half) {
     return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(value, 1) : _mm256_castps256_ps128(value));
 #elif defined(X86)
     return _mm_cvtps_pd(half ? _mm_movehl_ps(value, value) : (__m128)value);
+#elif defined(NEON)
+    return half ? vcvt_high_f64_f32(value) : vcvt_f64_f32(vget_low_f32(value));
 #else
     return (doubles){value[2 * half], value[2 * half + 1]};
 #endif
@@ -367,6 +417,8 @@ LANE_OP floats narrow(doubles first, doubles second) {
     return _mm256_set_m128(_mm256_cvtpd_ps(second), _mm256_cvtpd_ps(first));
 #elif defined(X86)
     return _mm_movelh_ps(_mm_cvtpd_ps(first), _mm_cvtpd_ps(second));
+#elif defined(NEON)
+    return vcvt_high_f32_f64(vcvt_f32_f64(first), second);
 #else
     return (floats){first[0], first[1], second[0], second[1]};
 #endif

@@ -12,6 +12,7 @@ cdef extern from *:
     #define SKBITONIC_OPENMP 0
     #define omp_get_max_threads() INT_MAX
     #define omp_get_thread_limit() INT_MAX
+    #define omp_get_proc_bind() 0
     #define omp_get_num_places() 0
     #define omp_get_place_num_procs(place) 0
     #define omp_get_place_proc_ids(place, ids)
@@ -33,6 +34,7 @@ cdef extern from *:
     bint SKBITONIC_LLVM_OPENMP
     int omp_get_max_threads()
     int omp_get_thread_limit()
+    int omp_get_proc_bind()
     int omp_get_num_places()
     int omp_get_place_num_procs(int place)
     void omp_get_place_proc_ids(int place, int* ids)
@@ -59,7 +61,7 @@ def cores_of_places():
     """The cores to which OMP_PLACES or OMP_PROC_BIND pins threads; none without those."""
     cdef int[::1] ids
     cores = set()
-    for place in range(omp_get_num_places()):
+    for place in range(omp_get_num_places() if omp_get_proc_bind() else 0):
         ids = np.zeros(omp_get_place_num_procs(place), np.intc)
         omp_get_place_proc_ids(place, &ids[0])
         cores.update(np.asarray(ids).tolist())

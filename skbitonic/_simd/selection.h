@@ -61,6 +61,15 @@ LANE_OP shorts pair_sums(octets bytes) {
     return (shorts)X86(unpacklo_epi8)(all, zero) + (shorts)X86(unpackhi_epi8)(all, zero);
 }
 
+#elif defined(NEON)
+
+LANE_OP signed_octets as_bytes(shorts a, shorts b, shorts origin) {
+    return vqmovn_high_s16(vqmovn_s16(vqsubq_s16(a, origin)), vqsubq_s16(b, origin));
+}
+LANE_OP shorts pair_sums(octets bytes) {
+    return (shorts)vaddl_u8(vget_low_u8(bytes), vget_high_u8(bytes));
+}
+
 #else
 
 LANE_OP unsigned_shorts low_byte(shorts value, shorts origin) {

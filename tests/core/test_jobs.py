@@ -1,6 +1,5 @@
 """Jobs side by side: how they share workers and memory, and what reaches the caller."""
 
-import os
 import signal
 import threading
 import time
@@ -160,7 +159,6 @@ def test_an_error_of_the_progress_callback_ends_them():
     assert not ended
 
 
-@pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_ends_them():
     ended, waiting = [], threading.Event()
 
@@ -168,7 +166,7 @@ def test_ctrl_c_ends_them():
         if index == 1:
             progress(0.5)
             assert waiting.wait(PATIENCE)  # the pool cannot join a thread that it is still starting
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         run_kernels(ended)
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-import sysconfig
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -30,9 +30,28 @@ def files_in(folder):
 
 
 def test_both_ways_to_start():
-    script = Path(sysconfig.get_path("scripts"), "skbitonic")
-    for start in [script], [sys.executable, "-m", "skbitonic"]:
-        assert subprocess.check_output([*start, "--version"], text=True).split()[1] == __version__
+    (entry,) = metadata.entry_points(group="console_scripts", name="skbitonic")
+    script = f"import sys, {entry.module} as x; sys.exit(x.{entry.attr}())"
+    for start in ["-c", script], ["-m", "skbitonic"]:
+        said = subprocess.check_output([sys.executable, *start, "--version"], text=True)
+        assert said.split()[1] == __version__
+
+
+def test_a_pattern_that_the_shell_has_not_expanded(command):
+    for name in "a1.npy", "a2.npy", "b.npy", "[b].npy":
+        save(name)
+    command("denoise", "a*.npy", "[b].npy", "-o", "out")
+    assert files_in("out") == {"a1.npy", "a2.npy", "[b].npy"}
+    assert "c*.npy: error" in command("noise", "c*.npy", status=1).err
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "utf-8"])
+def test_any_name_can_be_printed_in_any_encoding(command, encoding):
+    save(name := "細胞 é.npy")
+    words = sys.executable, "-m", "skbitonic", "denoise", name, "-o", "out"
+    said = subprocess.check_output(words, env=os.environ | {"PYTHONIOENCODING": encoding})
+    assert said.startswith(name.encode(encoding, "backslashreplace"))
+    assert files_in("out") == {name}
 
 
 @pytest.mark.parametrize(
@@ -113,7 +132,10 @@ def test_a_folder_with_a_bad_file(command):
         lines = command("denoise", "in", "-o", "in/out", *force, status=1).err.splitlines()
         assert files_in("in/out") == names
     assert "skipped notes.txt" in lines[0]
-    assert lines[1:] == ["skbitonic: in/bad.tif: error: is not a TIFF file", "skbitonic: 1 failed"]
+    assert lines[1:] == [
+        f"skbitonic: {Path('in/bad.tif')}: error: is not a TIFF file",
+        "skbitonic: 1 failed",
+    ]
 
 
 def test_nothing_is_replaced_without_force(command):
@@ -159,7 +181,9 @@ def test_noise(command, size):
     good, bad = json.loads(command("noise", "gone.npy", "a.npy", "--json", status=1).out)
     assert good["channel_sigma"] == pytest.approx(expected.channel_sigma)
     assert (good["axes"], good["limits"], good["unsure"]) == ("CYX", [[None, None]] * 2, False)
-    assert bad == {"file": "gone.npy", "error": "No such file or directory"}
+    with pytest.raises(FileNotFoundError) as missing:
+        os.stat("gone.npy")
+    assert bad == {"file": "gone.npy", "error": missing.value.strerror}
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -6,7 +6,6 @@ import signal
 import struct
 import subprocess
 import sys
-import time
 import tracemalloc
 import zlib
 from pathlib import Path
@@ -61,6 +60,33 @@ def test_any_name_will_do(command, name):
     os.rename(name, odd)
     command("denoise", odd, "-o", "sortie é")
     assert command("noise", f"sortie é/{odd}").out.count(odd) >= 1
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_path_longer_than_windows_once_allowed(command, name):
+    WRITERS[name](name)
+    folder = Path(*["ü" * 60] * 5)
+    command("denoise", name, "-o", folder)
+    assert name in command("noise", folder / name).out
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_result_can_replace_its_own_input(command, name, size):
+    WRITERS[name](name)
+    before = command("noise", name).out
+    command("denoise", name, "-o", ".", "--force")
+    assert command("noise", name).out != before
+    assert os.listdir() == [name]
+
+
+@pytest.mark.skipif(os.name != "nt", reason="other systems replace an open file")
+def test_an_output_that_another_program_has_open(command):
+    np.save("a.npy", PLANE)
+    Path("b.npy").write_text("mine")
+    with open("b.npy"):
+        said = command("denoise", "a.npy", "-o", "b.npy", "--force", status=1).err
+    assert "open in another program" in said
+    assert Path("b.npy").read_text() == "mine"
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -129,11 +155,27 @@ def test_an_absurd_size_is_refused_by_a_stated_limit(command, name):
     assert "the limit" in refused(command, name)
 
 
-def start(arguments, before=""):
-    code = f"import sys; from skbitonic._cli.main import main; {before}sys.exit(main())"
-    return subprocess.Popen(
-        [sys.executable, "-c", code, *arguments], stderr=subprocess.PIPE, text=True
-    )
+INTERRUPTED = """
+import glob, signal, sys, threading, time
+from skbitonic._cli.main import main
+
+def interrupt():
+    while len(glob.glob({pattern!r})) < {count}:
+        time.sleep(0.01)
+    signal.raise_signal({number})
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Thread(target=interrupt, daemon=True).start()
+sys.exit(main())
+"""
+
+
+def interrupt(words, number, pattern, count):
+    """Run the command, and signal it once so many paths match. Windows cannot from outside."""
+    code = INTERRUPTED.format(pattern=pattern, count=count, number=int(number))
+    done = subprocess.run([sys.executable, "-c", code, *words.split()], capture_output=True)
+    assert b"Traceback" not in done.stderr
+    assert done.returncode == 128 + number
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -151,32 +193,20 @@ def test_a_full_disk_leaves_nothing(command, name):
             resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
-@pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_of_files_side_by_side_leaves_no_part(command, number):
     for name in "abcd":
         np.save(name, noisy((1000, 1000)))
-    usual = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
-    child = start(["denoise", ".", "-o", "out", "--workers", "2", "--refine", "2"], usual)
-    while child.poll() is None and len(list(Path().glob("out/.*"))) < 2:
-        time.sleep(0.01)
-    child.send_signal(number)
-    assert "Traceback" not in child.communicate()[1]
-    assert (child.returncode, os.listdir("out")) == (128 + number, [])
+    interrupt("denoise . -o out --workers 2 --refine 2", number, "out/.*", 2)
+    assert os.listdir("out") == []
 
 
-@pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_the_old_output(command, number):
     np.save("a.npy", noisy((1500, 1500)))
     Path("b.npy").write_text("mine")
-    usual = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
-    child = start(["denoise", "a.npy", "-o", "b.npy", "--force", "--refine", "2"], usual)
-    while child.poll() is None and len(os.listdir()) < 3:
-        time.sleep(0.01)
-    child.send_signal(number)
-    assert "Traceback" not in child.communicate()[1]
-    assert (child.returncode, sorted(os.listdir())) == (128 + number, ["a.npy", "b.npy"])
+    interrupt("denoise a.npy -o b.npy --force --refine 2", number, ".*", 1)
+    assert sorted(os.listdir()) == ["a.npy", "b.npy"]
     assert Path("b.npy").read_text() == "mine"
 
 
@@ -192,7 +222,7 @@ def test_an_output_that_appears_meanwhile_is_kept(tmp_path):
 
 
 def test_a_folder_that_cannot_be_replaced_is_put_back(tmp_path, monkeypatch):
-    target, rename = tmp_path / "a.zarr", Path.rename
+    target, rename = tmp_path / "a.zarr", Path.replace
     WRITERS["a.zarr"](target)
 
     def refuse_the_new(path, to):
@@ -200,7 +230,7 @@ def test_a_folder_that_cannot_be_replaced_is_put_back(tmp_path, monkeypatch):
             raise PermissionError("in use")
         return rename(path, to)
 
-    monkeypatch.setattr(Path, "rename", refuse_the_new)
+    monkeypatch.setattr(Path, "replace", refuse_the_new)
     with pytest.raises(PermissionError), staging.staged(target, force=True) as new:
         (new / "new").mkdir(parents=True)
     assert list(tmp_path.iterdir()) == [target]
