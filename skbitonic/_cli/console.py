@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import textwrap
 import traceback
 import warnings
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from typing import Any
 
 from skbitonic._core.caller import held_warnings, holding_warnings
 from skbitonic._core.progress import BAR_FORMAT
+from skbitonic._files.formats import missing_library
 
 # These speak to programmers.
 _UNSHOWN = DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning
@@ -93,16 +95,23 @@ def routing_warnings() -> Iterator[None]:
         yield
 
 
+def some(names: list[str]) -> str:
+    """The first few of them."""
+    return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)
+
+
 def _cause(error: Exception, path: Path) -> str:
     if isinstance(error, ModuleNotFoundError) or "'imagecodecs' package" in str(error):
-        library = getattr(error, "name", None) or "imagecodecs"  # tifffile raises a ValueError
-        return f"needs {library}, which the extra 'files' of skbitonic installs"
+        return missing_library(
+            getattr(error, "name", None) or "imagecodecs"
+        )  # tifffile's is a ValueError
     if isinstance(error, MemoryError):
         return "there is not enough memory"
     if isinstance(error, OSError) and error.strerror:
         other = error.filename not in (None, path, str(path))
         return f"{error.filename}: {error.strerror}" if other else error.strerror
     *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-    if type(error) is ValueError and frame.f_globals["__name__"].startswith("skbitonic."):
+    if type(error) is ValueError and frame.f_globals.get("__name__", "").startswith("skbitonic."):
         return str(error)
-    return f"is cut off, damaged or of a kind that is not supported ({str(error) or repr(error)})"
+    detail = textwrap.shorten(str(error) or repr(error), 160, placeholder=" ...")
+    return f"is cut off, damaged or of a kind that is not supported ({detail})"

@@ -1,106 +1,83 @@
 """`skbitonic denoise`"""
 
-import contextlib
 import math
 import os
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from skbitonic import __version__
-from skbitonic._cli import preview
 from skbitonic._cli.console import Console
-from skbitonic._cli.paths import PREVIEW_SUFFIX, find, names_a_file
-from skbitonic._cli.pictures import tell_assumptions, with_axes
+from skbitonic._cli.paths import find, names_a_file, result_name
 from skbitonic._cli.processes import Helpers
+from skbitonic._cli.request import Request
+from skbitonic._cli.sequences import tasks_for
+from skbitonic._cli.work import Work
 from skbitonic._core.jobs import is_alone, memory_share, run_jobs
-from skbitonic._core.progress import SILENT, Progress
-from skbitonic._core.types import Doubles
+from skbitonic._core.progress import Progress
 from skbitonic._core.workers import check_workers
-from skbitonic._files.filtering import Options, Report, denoise, memory_for, read_if_small
-from skbitonic._files.formats import opened
-from skbitonic._files.picture import Picture, Pixels
-from skbitonic._files.staging import check_free, staged
-from skbitonic._files.writing import writing
 
-# What a file is given at least, which limits how many run at once
+# What a task is given at least, which limits how many run at once
 _LEAST_MEMORY = 32 << 20
 
 # About so many small files are done in the time that a process takes to start.
 _FILES_PER_HELPER = 16
 
 
-@dataclass(frozen=True)
-class Request:
-    """What is asked for each file."""
-
-    options: Options
-    axes: str | None
-    floats: bool
-    force: bool
-    preview: bool
-
-    def history(self, pictures: list[Picture]) -> str:
-        """The version and the settings, as a command. The result does not depend on workers."""
-        settings = vars(self.options) | {"axes": tuple(dict.fromkeys(x.axes for x in pictures))}
-        words = [f"skbitonic {__version__} denoise"]
-        for name, value in settings.items():
-            if value is not None and name != "workers":
-                parts = value if isinstance(value, tuple) else [value]
-                words.append(f"--{name} {','.join(map(str, parts))}")
-        return " ".join(words) + " --float" * self.floats
-
-
-class _TooLarge(BaseException):
-    """For a share of the memory. It is no failure, and so passes `Console.about`."""
-
-
 def run(inputs: list[Path], output: str, request: Request) -> bool:
-    """Returns whether every file was written. Files run as jobs, and a large one by itself."""
-    console, single = Console(), names_a_file(inputs, output)
-    files = find(inputs, console, Path(output))
-    targets = [Path(output) if single else Path(output, file.name) for file in files]
-    owners = {target: file.path for file, target in reversed([*zip(files, targets, strict=True)])}
-    sources = {os.path.realpath(file.path): file.path for file in files}
+    """Returns whether every file was written. Tasks run as jobs, and a large one by itself."""
+    console = Console()
+    targets = _targets(inputs, output, console)
+    tasks = tasks_for(list(targets), request.sequence, console)
     workers, done = check_workers(request.options.workers), 0
 
-    def denoise_one(index: int, workers: int, report: Report, said: Console) -> Console | None:
-        path, target = files[index].path, targets[index]
+    def work(index: int, workers: int) -> Work:
         own = replace(request, options=replace(request.options, workers=workers))
-        with said.about(path):
-            if owners[target] != path:
-                raise ValueError(f"{target} is already the output of {owners[target]}")
-            _check_apart(path, target, sources)
-            if is_alone():
-                return _attempt(path, target, own, math.inf, said, report)
-            with helpers.borrow() as helper:
-                if helper is None:
-                    return _attempt(path, target, own, memory_share(), said, report)
-                return helper.call(_attempt, path, target, own, memory_share(), said, SILENT)
-        return said
+        theirs = {path: targets[path] for path in tasks[index].paths}
+        if is_alone():
+            return Work(tasks[index], theirs, own, math.inf, console)
+        return Work(tasks[index], theirs, own, memory_share(), Console(deferred=True))
 
     def job(index: int, workers: int, progress: Progress) -> Console | None:
-        return denoise_one(index, workers, progress, console if is_alone() else Console(True))
+        own = work(index, workers)
+        with helpers.borrow() as helper:
+            if helper is None or is_alone():
+                return own(progress)
+            with own.console.about(own.task.paths[0]):
+                return helper.call(own)
+        return own.console
 
     def collect(said: Console | None) -> None:
         nonlocal done
         if said is None:
-            denoise_one(done, workers, lambda x: show((done + x) / len(files)), console)
+            work(done, workers)(Progress(show, done / len(tasks), (done + 1) / len(tasks)))
         elif said is not console:
             console.take_over(said)
         done += 1
 
     def show(fraction: float) -> None:
-        console.advance(fraction, files[min(done, len(files) - 1)].name.name)
+        if tasks:
+            console.advance(fraction, tasks[min(done, len(tasks) - 1)].paths[0].name)
 
     abreast = min(workers, memory_share() // _LEAST_MEMORY)
-    with Helpers(min(abreast - 1, len(files) // _FILES_PER_HELPER)) as helpers, console.bar():
-        run_jobs(job, range(len(files)), workers, _LEAST_MEMORY, Progress(show), collect)
-    if console.failures and len(files) > 1:
+    with Helpers(min(abreast - 1, len(tasks) // _FILES_PER_HELPER)) as helpers, console.bar():
+        run_jobs(job, range(len(tasks)), workers, _LEAST_MEMORY, Progress(show), collect)
+    if console.failures and len(targets.keys() | dict(console.failures)) > 1:
         console.print(f"skbitonic: {len(console.failures)} failed", fault=True)
     return not console.failures
+
+
+def _targets(inputs: list[Path], output: str, console: Console) -> dict[Path, Path]:
+    """Where the result of each file goes. One that would harm another gets a line instead."""
+    files, single = find(inputs, console, Path(output)), names_a_file(inputs, output)
+    sources = {os.path.realpath(file.path): file.path for file in files}
+    owners: dict[Path, Path] = {}
+    for file in files:
+        target = Path(output) if single else Path(output, result_name(file))
+        with console.about(file.path):
+            if target in owners:
+                raise ValueError(f"{target} is already the output of {owners[target]}")
+            _check_apart(file.path, target, sources)
+            owners[target] = file.path
+    return {path: target for target, path in owners.items()}
 
 
 def _check_apart(path: Path, target: Path, sources: dict[str, Path]) -> None:
@@ -111,66 +88,3 @@ def _check_apart(path: Path, target: Path, sources: dict[str, Path]) -> None:
     for part in place.parents if place == own else (place, *place.parents):
         if str(part) in sources:
             raise ValueError(f"the output, {target}, would change the input {sources[str(part)]}")
-
-
-def _attempt(
-    path: Path, target: Path, request: Request, memory: float, console: Console, report: Report
-) -> Console | None:
-    """The `console`, with what came of it. None if the file needs more bytes than `memory`."""
-    with contextlib.suppress(_TooLarge):
-        with console.about(path):
-            # Windows cannot replace the input while it is open, or any array maps it.
-            with contextlib.ExitStack() as outputs:
-                _denoise_file(path, target, request, memory, console, report, outputs)
-            console.print(f"{path} -> {target}")
-        return console
-    return None
-
-
-def _denoise_file(
-    path: Path,
-    target: Path,
-    request: Request,
-    memory: float,
-    console: Console,
-    report: Report,
-    outputs: contextlib.ExitStack,
-) -> None:
-    picture_file = target.with_name(target.name + PREVIEW_SUFFIX)
-    for output in [target] + [picture_file] * request.preview:
-        check_free(output, request.force)
-    with opened(path) as file:
-        if memory_for(file.pictures) > memory:
-            raise _TooLarge
-        pictures = with_axes(file.pictures, request.axes)
-        tell_assumptions(list(pictures.values()), path, console)
-        if request.floats and not file.holds_floats:
-            warnings.warn("its format cannot hold fractions, so they are rounded", stacklevel=1)
-        floats = request.floats and file.holds_floats
-        panels: list[Doubles] = []
-        done: list[Picture] = []
-
-        def results(original: Picture) -> Pixels:
-            def own_share(fraction: float) -> None:
-                report((len(done) + fraction) / len(pictures))
-
-            picture = read_if_small(pictures[original])
-            result = denoise(picture, request.options, floats, own_share, new)
-            if request.options.sigma is None and _unchanged(picture, result):
-                which = f" in image {picture.name}" * bool(picture.name)
-                warnings.warn(f"no noise was removed{which}; --sigma sets its size", stacklevel=1)
-            if request.preview and not done:
-                panels.extend(preview.cut(picture, result))
-            done.append(original)
-            return result
-
-        new = outputs.enter_context(staged(target, request.force))
-        file.write(new, results, request.history(list(pictures.values())))
-    if request.preview:
-        with writing(outputs.enter_context(staged(picture_file, request.force))) as stream:
-            preview.draw(*panels).save(stream, "PNG")
-
-
-def _unchanged(picture: Picture, result: Pixels) -> bool:
-    """A result on disk is not read again for this."""
-    return isinstance(result, np.ndarray) and np.array_equal(picture.pixels[...], result, True)

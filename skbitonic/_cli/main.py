@@ -14,9 +14,11 @@ from skbitonic import __version__, denoise_bitonic
 from skbitonic._cli import denoise, noise
 from skbitonic._cli.console import routing_warnings
 from skbitonic._cli.paths import check_output, expanded
+from skbitonic._cli.request import Request
 from skbitonic._files.filtering import Options
+from skbitonic._files.formats import FORMATS
 
-_FORMATS = "TIFF, PNG, JPEG, NIfTI, FITS, OME-Zarr or .npy files, or folders of them"
+_FORMATS = f"files, or folders of them: {', '.join(entry.name for entry in FORMATS.values())}"
 
 _STATUS = "Exit status: 0 if all went well, 1 if any file failed, 2 for wrong arguments."
 
@@ -32,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with routing_warnings():
             if given.command == "noise":
-                succeeded = noise.run(given.inputs, given.axes, given.json)
+                succeeded = noise.run(given.inputs, given.axes, given.json, given.any_size)
             else:
                 succeeded = denoise.run(given.inputs, given.output, _request(given))
         sys.stdout.flush()
@@ -52,7 +54,7 @@ def _end(number: int, frame: FrameType | None) -> None:
     sys.exit(128 + number)
 
 
-def _request(given: argparse.Namespace) -> denoise.Request:
+def _request(given: argparse.Namespace) -> Request:
     """Wrong settings are refused once, by the filter's own checks, and not for each file."""
     options = Options(*(getattr(given, name) for name in vars(Options())))
     try:
@@ -61,7 +63,9 @@ def _request(given: argparse.Namespace) -> denoise.Request:
         check_output(given.inputs, given.output)
     except ValueError as error:
         given.parser.error(str(error))
-    return denoise.Request(options, given.axes, given.float, given.force, given.preview)
+    return Request(
+        options, given.axes, given.sequence, given.float, given.force, given.preview, given.any_size
+    )
 
 
 def _axes(letters: str) -> str:
@@ -95,15 +99,29 @@ def _parser() -> argparse.ArgumentParser:
             help="a letter for each axis, in place of the file's own: Z, Y and X for space, T for "
             "time, C for stains, S for colours, N for unrelated images",
         )
+        own.add_argument(
+            "--any-size",
+            action="store_true",
+            help="read a file whose header claims more pixels than is likely",
+        )
         return own
 
-    add = command("denoise", "Write a denoised copy of each file, in its own format.").add_argument
+    add = command(
+        "denoise", "Write a denoised copy of each file, in its own format if that can be written."
+    ).add_argument
     add(
         "-o",
         "--output",
         required=True,
         metavar="OUT",
-        help="a folder; for one input, a file of the same format will do",
+        help="a folder; for one input, a file of the same format will do. CZI, ND2 and LIF "
+        "become .ome.tif, or .ome.zarr if this says so",
+    )
+    add(
+        "--sequence",
+        type=str.upper,
+        choices=("T", "Z"),
+        help="filter numbered files together, as frames (T) or slices (Z)",
     )
     add("--strength", type=float, default=1.0, help="above 1 is smoother, below 1 keeps more grain")
     add(

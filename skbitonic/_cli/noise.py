@@ -17,14 +17,14 @@ from skbitonic._files.picture import Picture
 _HEADINGS = "file", "shape", "axes", "channel", "sigma", "gain", "correlated", "clipped"
 
 
-def run(inputs: list[Path], axes: str | None, as_json: bool) -> bool:
+def run(inputs: list[Path], axes: str | None, as_json: bool, any_size: bool) -> bool:
     """Returns whether every file was measured."""
     console, records = Console(), []
     files = find(inputs, console)
     with console.bar():
         for done, (path, _) in enumerate(files):
             console.advance(done / len(files), path.name)
-            with console.about(path), opened(path) as file:
+            with console.about(path), opened(path, any_size) as file:
                 pictures = list(with_axes(file.pictures, axes).values())
                 tell_assumptions(pictures, path, console)
                 records += [_record(path, picture) for picture in pictures]

@@ -2,12 +2,22 @@
 
 import glob
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from skbitonic._cli.console import Console
-from skbitonic._files.formats import format_named, format_of, is_zarr
+from skbitonic._cli.console import Console, some
+from skbitonic._files.foreign import refusal
+from skbitonic._files.formats import (
+    FORMATS,
+    format_named,
+    format_of,
+    format_within,
+    is_zarr,
+    split_name,
+)
+from skbitonic._files.sidecars import sidecars
 
 PREVIEW_SUFFIX = ".preview.png"
 
@@ -43,14 +53,33 @@ def _is_folder(path: Path) -> bool:
 
 
 def _images_in(folder: Path, console: Console, output: Path | None) -> list[Found]:
-    kinds = {path: format_of(path) for path in _walk(folder, console, output and output.resolve())}
-    images = [Found(path, path.relative_to(folder)) for path, kind in kinds.items() if kind]
+    paths = list(_walk(folder, console, output and output.resolve()))
+    images = dict.fromkeys(filter(_is_listed, paths))
+    others = [path for path in paths if path not in images]
+    copied = {x for path in images for x in sidecars(path, path)} if others else set()
+    skipped: dict[str, list[str]] = defaultdict(list)
+    for path in others:
+        if path not in copied:
+            skipped[refusal(path) or "not of a known format"].append(path.name)
+    for reason, names in skipped.items():
+        console.say(folder, f"skipped {some(names)}: {reason}")
     if not images:
         raise ValueError("holds no files of a known format")
-    if others := [path.name for path, kind in kinds.items() if not kind]:
-        more = f" and {len(others) - 3} more" * (len(others) > 3)
-        console.say(folder, f"skipped {', '.join(others[:3])}{more}: not of a known format")
-    return images
+    return [Found(path, path.relative_to(folder)) for path in images]
+
+
+def _is_listed(path: Path) -> bool:
+    """In a folder only DICOM is known by its content. Its index would name the old images."""
+    if is_zarr(path) or format_named(path):
+        return True
+    return format_within(path) == "dicom" and not path.name.upper().startswith("DICOMDIR")
+
+
+def result_name(file: Found) -> Path:
+    """Within the output folder."""
+    if (kind := format_of(file.path)) and FORMATS[kind].converted:
+        return file.name.with_name(split_name(file.name)[0] + ".ome.tif")
+    return file.name
 
 
 def _walk(folder: Path, console: Console, output: Path | None) -> Iterator[Path]:
@@ -82,7 +111,18 @@ def check_output(inputs: list[Path], output: str) -> None:
     if not names_a_file(inputs, output):
         if not _is_folder(path) and (os.path.lexists(path) or format_named(path)):
             raise ValueError(f"the output must be a folder for these inputs, got {output}")
-    elif (kind := format_of(inputs[0])) and format_of(path) != kind:
+    elif (kind := format_of(inputs[0])) and FORMATS[kind].converted:
+        if format_named(path) not in ("tiff", "ome_zarr"):
+            raise ValueError(
+                f"the result of {inputs[0].name} is OME-TIFF or OME-Zarr, so its name must end in "
+                f".ome.tif or .ome.zarr, got {output}; end a folder's name with /"
+            )
+    elif (
+        kind
+        and format_named(path) != kind
+        and path.suffix.lower() != inputs[0].suffix.lower()
+        and not is_zarr(path)
+    ):
         raise ValueError(
             f"the output keeps the format of {inputs[0].name}, so its name must end alike, got "
             f"{output}; end a folder's name with /"

@@ -19,17 +19,14 @@ _SHOWN, _REMOVED = (0.5, 99.5), 99.5
 
 def cut(picture: Picture, result: Pixels) -> tuple[Doubles, Doubles]:
     """The centre of the middle plane before and after, as (row, column, 1 or 3 colours)."""
-    region, kept = [], ""
-    for axis, (letter, length) in enumerate(zip(picture.axes, picture.shape, strict=True)):
-        length -= picture.alphas * (axis == picture.alpha)
-        if letter in "YX":
-            start = max(length - _LARGEST, 0) // 2
-            region.append(slice(start, start + min(length, _LARGEST)))
-        elif letter == "S" and length == 3:
-            region.append(slice(3))
-        else:
-            region.append(slice(length // 2, length // 2 + 1))
-        kept += letter if letter in "YXS" else "N"
+    colours = dict(zip(picture.axes, picture.shape, strict=True)).get("S", 1)
+    colours -= picture.alphas * (picture.alpha is not None)
+    region = list(picture.centre({"Y": _LARGEST, "X": _LARGEST}))
+    if picture.alpha is not None:
+        region[picture.alpha] = slice(1)
+    if colours == 3:
+        region[picture.axes.index("S")] = slice(3)
+    kept = "".join(letter if letter in "YXS" else "N" for letter in picture.axes)
     order = sorted(range(len(kept)), key=lambda axis: "YXSN".index(kept[axis]))
     before, after = meant(picture, picture.pixels[tuple(region)]), result[tuple(region)]
     after = after if became_float(picture, result) else meant(picture, after)

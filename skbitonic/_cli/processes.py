@@ -39,10 +39,10 @@ class Helper:
             self._greeted = self._greeted or (self.pipe.poll() and self.pipe.recv())
         return self._greeted and self.process.is_alive()
 
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, function: Callable[[], Any]) -> Any:
         """Raises ChildProcessError if the process dies, as it may for want of memory."""
         try:
-            self.pipe.send((function, arguments))
+            self.pipe.send(function)
             wait_until(self.pipe.poll)
             return self.pipe.recv()
         except (EOFError, OSError):
@@ -107,5 +107,5 @@ def _serve(pipe: Any) -> None:
     threading.Thread(target=listen, daemon=True).start()
     with routing_warnings(), contextlib.suppress(KeyboardInterrupt, OSError):
         pipe.send(True)
-        for function, arguments in iter(calls.get, None):
-            pipe.send(function(*arguments))
+        for function in iter(calls.get, None):
+            pipe.send(function())

@@ -20,6 +20,9 @@ Report = Callable[[float], object]
 # The sides of a chunk by the number of spatial axes, and the values in a chunk of small frames
 _CHUNK_SIDES, _CHUNK_VALUES = {2: 2048, 3: 256}, 1 << 24
 
+# A chunk holds all bands, so with more than these its sides shrink.
+_FEW_BANDS = 8
+
 # For each value of a picture: itself, its copies and its result
 _BYTES_HELD = 32
 
@@ -73,11 +76,22 @@ def measure(picture: Picture) -> NoiseEstimate:
 
 
 def denoise(
-    picture: Picture, options: Options, floats: bool, report: Report, staged: Path | None = None
+    picture: Picture,
+    options: Options | None,
+    floats: bool,
+    report: Report,
+    folder: Path | None = None,
 ) -> Pixels:
-    """New stored values, of `result_dtype`. For a `staged` output, they may be on disk."""
+    """New stored values, of `result_dtype`. With a `folder`, a large result is a file in it.
+
+    Without `options` they are not filtered.
+    """
     dtype = result_dtype(picture, floats)
-    if staged is None or picture.size <= on_disk.HELD_VALUES or picture.mosaic:
+    if (
+        folder is None
+        or picture.size <= on_disk.HELD_VALUES
+        or (picture.mosaic and len(picture.shape) == 2)
+    ):
         return _denoised(picture, np.asarray(picture.pixels[...]), options, dtype, report)
 
     import dask.array as da
@@ -87,7 +101,7 @@ def denoise(
         done = len(state["finished"])
         report(done / (done + len(state["ready"]) + len(state["waiting"]) + len(state["running"])))
 
-    out, pixels = on_disk.scratch_array(picture.shape, dtype, staged), _in_chunks(picture)
+    out, pixels = on_disk.scratch_array(picture.shape, dtype, folder), _in_chunks(picture)
     with _one_task_at_a_time(pixels):
         result = _denoised(picture, pixels, options, dtype, False)
         with Callback(posttask=count):
@@ -97,15 +111,33 @@ def denoise(
 
 def meant(picture: Picture, stored: Any) -> Any:
     """What some stored values mean; NaN where they are blank."""
-    if (picture.slope, picture.intercept, picture.blank) == (1, 0, None):
+    if (picture.slope, picture.intercept, picture.blanks) == (1, 0, ()):
         return stored
     values = stored.astype(np.float64) * picture.slope + picture.intercept
-    return values if picture.blank is None else np.where(stored == picture.blank, np.nan, values)
+    return np.where(np.isin(stored, picture.blanks), np.nan, values) if picture.blanks else values
+
+
+def stored(values: Any, picture: Picture, old: Any, dtype: np.dtype[Any]) -> Any:
+    """The inverse of `meant`, for the values that take the place of some `old` stored ones."""
+    if dtype.kind != picture.pixels.dtype.kind:
+        return values.astype(dtype)
+    if isinstance(values, np.ndarray):
+        new = _rounded(values, picture, dtype)
+    else:
+        new = values.map_blocks(lambda block: _rounded(block, picture, dtype), dtype=dtype)
+    return np.where(np.isin(old, picture.blanks), old, new).astype(dtype) if picture.blanks else new
 
 
 def _denoised(
-    picture: Picture, pixels: Any, options: Options, dtype: np.dtype[Any], report: Report | bool
+    picture: Picture,
+    pixels: Any,
+    options: Options | None,
+    dtype: np.dtype[Any],
+    report: Report | bool,
 ) -> Any:
+    if options is None:
+        kept = dtype.kind == picture.pixels.dtype.kind
+        return (pixels if kept else meant(picture, pixels)).astype(dtype)
     colours, given = picture.colours, vars(options).copy()
     given |= {"axes": picture.axes, "preserve_range": True, "workers": options.workers or -1}
     if picture.mosaic:
@@ -113,29 +145,26 @@ def _denoised(
     else:
         colour = meant(picture, pixels[colours])
         values = denoise_bitonic(colour, spacing=picture.spacing, progress=report, **given)
-    if isinstance(values, np.ndarray):
-        values = _stored(values, picture, dtype)
-    else:
-        values = values.map_blocks(lambda block: _stored(block, picture, dtype), dtype=dtype)
+    values = stored(values, picture, pixels[colours], dtype)
     if picture.alpha is None:
         return values
     opacity = pixels[(*colours[:-1], slice(-picture.alphas, None))].astype(dtype)
     return np.concatenate([values, opacity], picture.alpha).astype(dtype)
 
 
-def _stored(values: Array, picture: Picture, dtype: np.dtype[Any]) -> Array:
-    if dtype.kind != picture.pixels.dtype.kind:
-        return values.astype(dtype)
+def _rounded(values: Array, picture: Picture, dtype: np.dtype[Any]) -> Array:
+    """To the nearest stored value that is not a blank."""
     if (picture.slope, picture.intercept) != (1, 0):
         values = (values - picture.intercept) / picture.slope
-    if picture.blank is None:
+    if not picture.blanks or dtype.kind == "f":
         return on_disk.stored_as(values, dtype)
-    missing = np.isnan(values)
-    stored = on_disk.stored_as(np.where(missing, 0, values), dtype)
-    if dtype.kind != "f":
-        stored[stored == picture.blank] = picture.blank + (1 if picture.blank <= 0 else -1)
-    stored[missing] = picture.blank
-    return stored
+    new = on_disk.stored_as(values := np.nan_to_num(values, nan=picture.blanks[0]), dtype)
+    blanks, span = set(picture.blanks), np.iinfo(dtype)
+    beside = {x + step for x in blanks for step in (-1, 1)} - blanks
+    free = np.array([x for x in sorted(beside) if span.min <= x <= span.max], dtype)
+    taken = np.isin(new, picture.blanks)
+    new[taken] = free[np.searchsorted(free[:-1] / 2 + free[1:] / 2, values[taken])]
+    return new
 
 
 def _in_chunks(picture: Picture) -> Any:
@@ -144,6 +173,8 @@ def _in_chunks(picture: Picture) -> Any:
 
     lengths = dict(zip(picture.axes, picture.shape, strict=True))
     side = _CHUNK_SIDES[3 if lengths.get("Z", 1) > 1 else 2]
+    bands = max(lengths.get("S", 1) / _FEW_BANDS, 1)
+    side = max(int(side / bands ** (1 / 2 if side == _CHUNK_SIDES[2] else 1 / 3)), min(side, 128))
     sides = {x: min(lengths.get(x, 1), side) for x in "ZYX"} | {"S": lengths.get("S", 1), "C": 1}
     frames = max(_CHUNK_VALUES // int(np.prod([lengths.get(x, 1) for x in "SZYX"])), 1)
     last = picture.axes.rfind("T" if "T" in lengths else "N")

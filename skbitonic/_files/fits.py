@@ -14,31 +14,70 @@ from astropy.utils.exceptions import AstropyUserWarning
 from skbitonic._files.axes import complete_axes
 from skbitonic._files.formats import unpacked
 from skbitonic._files.limits import check_claim, check_complete
-from skbitonic._files.picture import Picture, Results, became_float
+from skbitonic._files.picture import ImageFile, Output, Picture, became_float
 from skbitonic._files.writing import writing
 
 _RECORD = 2880
 
-# The names of extensions that describe an image: errors, flags, weights, coordinates
+# The words in the names of extensions that describe an image: errors, flags, weights, coordinates
 _AUXILIARY = re.compile(
-    r"ERR|VAR|UNCERT|SIGMA|NOISE|MASK|FLAG|QUAL|WEIGHT|WHT|WAVE|SEGM|WCS|D2IM|EXPMAP|PSF"
-    r"|(^|[^A-Z])(DQ|RMS|STAT|BPM|CON|CTX|AREA)($|[^A-Z])"
+    r"(?<![A-Z])(ERR(ORS?|S)?|I?VAR(IANCE)?|INVVAR|UNCERT(AINTY)?|SIGMA|NOISE|RMS|STAT|STDDEV"
+    r"|(BAD|BIT|PIX)?MASKS?|FLAGS?|QUAL(ITY)?|DQ|BPM|WEIGHTS?|WHT|CON|CTX|AREA|EXPMAP|PSF"
+    r"|WAVE(LENGTH)?|SEGM?(ENTATION)?|WCS(DVARR|CORR)?|D2IMARR)(MAP|IMG|IMAGE)?(?![A-Z])"
 )
 
 # FITS stores uint64 less this, which float64 could not add back exactly.
 _HALF = 1 << 63
 
-# By the start of CTYPEn. Any other further axis is a guess.
-_AXIS_TYPES = {"STOKES": "C", "RGB": "S", "TIME": "T", "UTC": "T", "MJD": "T"}
+# By the start of CTYPEn: the standard's time scales and spectral coordinates. Any other further
+# axis is a guess.
+_AXIS_TYPES = {
+    "STOKES": "C",
+    **dict.fromkeys(
+        [
+            "TIME",
+            "MJD",
+            "TAI",
+            "TT",
+            "TDT",
+            "ET",
+            "IAT",
+            "UT1",
+            "UTC",
+            "GMT",
+            "GPS",
+            "TCG",
+            "TCB",
+            "TDB",
+            "LOCAL",
+        ],
+        "T",
+    ),
+    **dict.fromkeys(
+        [
+            "RGB",
+            "FREQ",
+            "ENER",
+            "WAVN",
+            "VRAD",
+            "WAVE",
+            "VOPT",
+            "ZOPT",
+            "AWAV",
+            "VELO",
+            "BETA",
+            "FELO",
+        ],
+        "S",
+    ),
+}
 
 # The warnings' filters belong to the whole process.
 _OPENING = threading.Lock()
 
 
-class File:
+class File(ImageFile):
     """Every other extension is copied. If some are called SCI, only those are pictures."""
-
-    holds_floats = True
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
         (stream, length), images = unpacked(path, resources), []
@@ -47,14 +86,13 @@ class File:
         with _OPENING, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "File may have been truncated")
             warnings.filterwarnings("error", "Error validating header", AstropyUserWarning)
+            _check_first_header(stream, length)
             self._units = resources.enter_context(
                 fits.open(stream, memmap=False, do_not_scale_image_data=True, uint=False)
             )
             for index, unit in enumerate(self._units):
                 if _is_image(unit):
-                    check_claim(
-                        unit.shape, f"V{abs(unit.header['BITPIX']) // 8}", path.stat().st_size
-                    )
+                    check_claim(unit.shape, f"V{abs(unit.header['BITPIX']) // 8}", length)
                     images.append((index, unit))
                 if not hasattr(unit, "fileinfo"):
                     raise ValueError("does not follow the FITS standard")
@@ -68,12 +106,12 @@ class File:
         self._places = {_picture(x, i, len(images) > 1): i for i, x in chosen}
         self.pictures = list(self._places)
 
-    def write(self, target: Path, results: Results, history: str) -> None:
+    def write(self, output: Output) -> None:
         if self._copied:
             names = ", ".join(dict.fromkeys(self._copied))
             warnings.warn(f"extensions copied unfiltered: {names}", stacklevel=1)
         for picture, index in self._places.items():
-            unit, result = self._units[index], results(picture)
+            unit, result = self._units[index], output.results(picture)
             header = unit.header.copy()
             values = np.asarray(result[...])
             unit.data = (
@@ -84,10 +122,23 @@ class File:
                     unit.header.remove(key, ignore_missing=True)
                 elif key in header and key not in unit.header:  # astropy drops them with the data
                     unit.header.insert(header.index(key), header.cards[key], useblanks=False)
-            unit.header.add_history(history)
+            unit.header.add_history(output.history)
         summed = any("CHECKSUM" in x.header or "DATASUM" in x.header for x in self._units)
-        with writing(target) as stream:
+        with writing(output.path) as stream:
             self._units.writeto(stream, output_verify="ignore", checksum=summed)
+
+
+def _check_first_header(stream: Any, length: int) -> None:
+    """astropy goes to the end of the first unit at once, wherever its header says that is."""
+    try:
+        header = fits.Header.fromfile(stream)
+    except (ValueError, OSError, EOFError):
+        raise ValueError("is cut off within its header") from None
+    if length <= (end := stream.tell() + header.data_size) - _RECORD:
+        shape = [header[f"NAXIS{n}"] for n in range(header["NAXIS"], 0, -1)]
+        check_claim(shape, f"V{abs(header['BITPIX']) // 8}", length)
+        check_complete(end, length)
+    stream.seek(0)
 
 
 def _is_image(unit: Any) -> bool:
@@ -99,8 +150,10 @@ def _is_image(unit: Any) -> bool:
 def _picture(unit: Any, index: int, named: bool) -> Picture:
     header, pixels = unit.header, unit.data
     types = (str(header.get(f"CTYPE{n}", "")) for n in range(pixels.ndim, 0, -1))
-    known = "".join(_AXIS_TYPES.get(name.split("-")[0].strip(), "?") for name in types)
-    if min(pixels.shape[-2:]) > 1:
+    known = "".join(
+        _AXIS_TYPES.get(re.split(r"[-(]", name)[0].strip().upper(), "?") for name in types
+    )
+    if min(pixels.shape[-2:]) > 1 and (known.endswith("??") or known.count("?") < 2):
         known = known[:-2] + "YX"
     blank = header.get("BLANK")
     storable = pixels.dtype.kind != "f" and isinstance(blank, int)
@@ -115,6 +168,6 @@ def _picture(unit: Any, index: int, named: bool) -> Picture:
         name=f"{index} {unit.name}".strip() if named else "",
         slope=float(slope),
         intercept=float(intercept),
-        blank=blank if storable else None,
+        blanks=(blank,) if storable else (),
         mosaic=pixels.ndim == 2 and bool(re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT")))),
     )

@@ -1,7 +1,9 @@
 """Refuse what a header claims, before any memory is taken for it."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -10,24 +12,37 @@ import numpy as np
 MOST_VALUES = 1 << 31
 
 #: Noise hardly compresses, so a file that claims to hold this many times its size is damaged or
-#: has nothing to remove. Up to `SMALL_BYTES`, finding out which does no harm.
+#: nearly empty. Up to `SMALL_BYTES`, finding out which does no harm.
 MOST_EXPANSION = 1000
-SMALL_BYTES = 1 << 26
+SMALL_BYTES = 1 << 28
+
+_lifted = ContextVar("lifted", default=False)
+
+
+@contextlib.contextmanager
+def lifted(any_size: bool) -> Iterator[None]:
+    """Within the block, believe a header's claim if the user has said so."""
+    token = _lifted.set(any_size)
+    try:
+        yield
+    finally:
+        _lifted.reset(token)
 
 
 def check_claim(shape: Sequence[int], dtype: Any, stored: int, *, streamed: bool = False) -> None:
     """For an array that is kept in `stored` bytes."""
     values, sides = math.prod(map(int, shape)), " x ".join(map(str, shape))
-    if values > MOST_VALUES and not streamed:
-        raise ValueError(
-            f"claims {sides} values; the limit for this format is {MOST_VALUES:,}. "
-            "TIFF and Zarr may be larger"
-        )
+    if min(shape, default=0) < 0:
+        raise ValueError(f"is damaged: it claims {sides} values")
+    if _lifted.get():
+        return
     if values * np.dtype(dtype).itemsize > max(MOST_EXPANSION * stored, SMALL_BYTES):
-        raise ValueError(
-            f"claims {sides} values in {stored:,} bytes; the limit is {MOST_EXPANSION} times a "
-            "file's size"
-        )
+        limit = f"in {stored:,} bytes; the limit is {MOST_EXPANSION} times a file's size"
+    elif values > MOST_VALUES and not streamed:
+        limit = f"at once; the limit for this format is {MOST_VALUES:,}"
+    else:
+        return
+    raise ValueError(f"claims {sides} values {limit}. If that is no damage, give --any-size")
 
 
 def check_complete(needed: int, size: int) -> None:

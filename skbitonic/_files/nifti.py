@@ -8,16 +8,16 @@ import nibabel
 import numpy as np
 
 from skbitonic._files.axes import complete_axes
-from skbitonic._files.formats import unpacked
+from skbitonic._files.formats import split_name, unpacked
 from skbitonic._files.limits import check_claim, check_complete
-from skbitonic._files.picture import Picture, Results, became_float
+from skbitonic._files.picture import ImageFile, Output, Picture, became_float
 from skbitonic._files.writing import writing
 
-# Intent codes: labels, and the surfaces and matrices of CIFTI
-_NOT_MEASURED = {1002, 1003, *range(3000, 3100)}
+# The intent codes of what may be an image: none, an estimate, a time series, and colours
+_MEASURED = {0, 1001, 2001, 2003, 2004}
 
 
-class File:
+class File(ImageFile):
     """The history is a comment extension."""
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
@@ -31,14 +31,19 @@ class File:
             {"image": nibabel.FileHolder(fileobj=stream)}, mmap=False
         )
         header, data = self._image.header, self._image.dataobj
-        if int(header["intent_code"]) in _NOT_MEASURED:
-            raise ValueError(f"holds no image, but {header.get_intent()[0]} data")
-        check_claim(data.shape, data.dtype, path.stat().st_size)
+        if int(header["intent_code"]) not in _MEASURED:
+            kind = header.get_intent()[0].removeprefix("unknown code ")
+            raise ValueError(f"holds no image, but {kind} data, which is not to be smoothed")
+        if header["descrip"].item().startswith(b"SPM{"):  # SPM sets no intent code
+            raise ValueError("holds no image, but a statistical map, which is not to be smoothed")
+        check_claim(data.shape, data.dtype, length)
         check_complete(data.offset + math.prod(data.shape) * data.dtype.itemsize, length)
         pixels = np.asarray(data.get_unscaled())
 
-        # Without a unit of time, the fourth axis may as well hold diffusion weightings or echoes.
+        # Without a unit of time, the fourth axis may as well hold echoes or subjects. The volumes
+        # of a diffusion scan help each other as frames do.
         timed = int(header["xyzt_units"]) & 0x38 in (8, 16, 24)
+        timed |= path.with_name(split_name(path)[0] + ".bval").is_file()
         known = f"XYZ{'T' if timed else 'N'}CNN"[: pixels.ndim]
         assumed = not timed and pixels.shape[3:4] > (1,)
         sizes: list[float | None] = [float(size) for size in header.get_zooms()]
@@ -58,17 +63,17 @@ class File:
         )
         self.pictures = [picture]
 
-    def write(self, target: Path, results: Results, history: str) -> None:
+    def write(self, output: Output) -> None:
         picture, header = self.pictures[0], self._image.header.copy()
-        result = results(picture)
+        result = output.results(picture)
         pixels, scale = np.asarray(result[...]), (picture.slope, picture.intercept)
         if header.get_data_dtype().names:
             pixels = np.ascontiguousarray(pixels).view(header.get_data_dtype())[..., 0]
         elif became_float(picture, result):
             header.set_data_dtype(pixels.dtype)
             scale = 1, 0
-        header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", history.encode()))
+        header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", output.history.encode()))
         image = type(self._image)(pixels, None, header)
         image.header.set_slope_inter(*scale)  # with these set, nibabel writes the values as given
-        with writing(target) as stream:
+        with writing(output.path) as stream:
             image.to_stream(stream)

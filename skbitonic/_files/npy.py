@@ -7,19 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from skbitonic._files.axes import complete_axes
-from skbitonic._files.formats import check_signature
 from skbitonic._files.limits import check_claim, check_complete
-from skbitonic._files.picture import Picture, Results
+from skbitonic._files.picture import ImageFile, Output, Picture
 from skbitonic._files.writing import writing
 
 
-class File:
+class File(ImageFile):
     """It has no axes, and no place for a history."""
 
-    holds_floats = True
-
     def __init__(self, path: Path, resources: ExitStack) -> None:
-        check_signature(path, ".npy", np.lib.format.MAGIC_PREFIX)
         with path.open("rb") as file:
             first = np.lib.format.read_magic(file) == (1, 0)
             read = (
@@ -35,7 +31,7 @@ class File:
         axes = complete_axes(shape)
         self.pictures = [Picture(np.load(path), *axes)]
 
-    def write(self, target: Path, results: Results, history: str) -> None:
-        result = results(self.pictures[0])
-        with writing(target) as file:
+    def write(self, output: Output) -> None:
+        result = output.results(self.pictures[0])
+        with writing(output.path) as file:
             np.save(file, np.asarray(result[...], order="F" if self._fortran else "C"))

@@ -1,6 +1,7 @@
 """The description of an OME-TIFF."""
 
 import uuid
+from collections.abc import Container
 from xml.etree import ElementTree
 
 from skbitonic._files.axes import in_one_unit
@@ -28,11 +29,14 @@ class Description:
         ]
         return dict(zip("ZYX", in_one_unit(lengths), strict=True))
 
-    def written(self, history: str, floats: bool) -> bytes:
-        """The description of the new file, with the history as a comment on each image."""
+    def written(self, history: str, floats: Container[int] = ()) -> bytes:
+        """That of the new file, in which the images of these numbers have become `floats`.
+
+        The history is a comment on each image.
+        """
         root, space = self._root, self._space
-        for pixels in root.iterfind("{*}Image/{*}Pixels"):
-            if floats and pixels.get("Type") in _FLOAT_TYPES:
+        for image_number, pixels in enumerate(root.iterfind("{*}Image/{*}Pixels")):
+            if image_number in floats and pixels.get("Type") in _FLOAT_TYPES:
                 pixels.set("Type", _FLOAT_TYPES[pixels.attrib["Type"]])
                 pixels.attrib.pop("SignificantBits", None)
         if not self.spans_files:

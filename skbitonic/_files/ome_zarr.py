@@ -1,9 +1,11 @@
 """OME-Zarr 0.1 to 0.5, with its plates and collections, and plain Zarr arrays."""
 
+import copy
 import json
 import os
 import re
 import shutil
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -17,17 +19,15 @@ from skbitonic._files.axes import complete_axes, in_one_unit, letter_for
 from skbitonic._files.limits import MOST_EXPANSION, check_claim
 from skbitonic._files.ome_xml import Description
 from skbitonic._files.on_disk import blocks, shrunk
-from skbitonic._files.picture import Picture, Pixels, Results, became_float
+from skbitonic._files.picture import ImageFile, Output, Picture, Pixels
 from skbitonic._files.staging import uninterrupted
 
 # The names of an array's metadata and chunks
 _OF_ARRAY = re.compile(r"zarr\.json|\.zarray|\.zattrs|c?[\d.]*")
 
 
-class File:
+class File(ImageFile):
     """The smaller levels are made from the result. Labels and all else are copied."""
-
-    holds_floats = True
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
         if not hasattr(zarr, "create_array"):
@@ -35,6 +35,7 @@ class File:
         warnings.filterwarnings("ignore", "Consolidated metadata is|Object at .* is not recognized")
         self._path = path
         self._levels: dict[Picture, list[Any]] = {}
+        self._groups: list[str] = []
         root = zarr.open(zarr.storage.LocalStore(path, read_only=True), mode="r")
         if isinstance(root, zarr.Array):
             names = getattr(root.metadata, "dimension_names", None)
@@ -42,62 +43,107 @@ class File:
             known = "".join(letter_for(name or "") for name in names)
             self._levels[Picture(root, *complete_axes(root.shape, known))] = [root]
         else:
-            self._levels.update(_pyramids(root))
+            for group in _images(root):
+                self._groups.append(group.path)
+                self._levels.update(_pyramids(group))
         for top, *_ in self._levels.values():
             stored = _bytes_in(path / top.path, top.nbytes // MOST_EXPANSION)
             check_claim(top.shape, top.dtype, stored, streamed=True)
         self.pictures = list(self._levels)
 
-    def write(self, target: Path, results: Results, history: str) -> None:
+    def write(self, output: Output) -> None:
         arrays = [self._path / x.path for levels in self._levels.values() for x in levels]
-        store, floats = zarr.storage.LocalStore(target), False
+        target, store = output.path, zarr.storage.LocalStore(output.path)
         _copy(self._path, target, set(arrays))
         for picture, levels in self._levels.items():
-            values = results(picture)
-            floats |= became_float(picture, values)
+            made = [output.results(picture)]
             for old in levels:
-                if old.shape != values.shape:
-                    values = shrunk(values, old.shape, target)
-                _write_like(old, values, store)
+                if old.shape != made[-1].shape:
+                    finer = next(
+                        x
+                        for x in made[::-1]
+                        if min(np.subtract(x.shape, old.shape)) >= 0 or x is made[0]
+                    )
+                    made.append(shrunk(finer, old.shape, output.scratch))
+                _write_like(old, made[-1], store)
         if (xml := target / "OME" / "METADATA.ome.xml").is_file():  # as bioformats2raw writes
-            xml.write_bytes(Description(xml.read_bytes()).written(history, floats))
+            floats = range(sys.maxsize if output.floats else 0)
+            xml.write_bytes(Description(xml.read_bytes()).written(output.history, floats))
         with uninterrupted():
+            for name in self._groups:
+                _mark_means(zarr.open_group(store, mode="r+", path=name, use_consolidated=False))
             root = zarr.open(store, mode="r+")
-            root.attrs["skbitonic"] = [*root.attrs.get("skbitonic", ()), history]
+            root.attrs["skbitonic"] = [*root.attrs.get("skbitonic", ()), output.history]
             groups = {parent for x in arrays for parent in x.relative_to(self._path).parents}
             for group in sorted(groups, reverse=True):
                 if _is_consolidated(self._path / group):
                     zarr.consolidate_metadata(zarr.storage.LocalStore(target / group))
 
 
-def _pyramids(group: Any) -> Iterator[tuple[Picture, list[Any]]]:
+def _images(group: Any) -> Iterator[Any]:
     described = group.attrs.get("ome", group.attrs)
     if "multiscales" not in described:
         for name, child in sorted(group.groups()):
             if name != "labels":
-                yield from _pyramids(child)
+                yield from _images(child)
     elif "image-label" not in described:
-        for pyramid in described["multiscales"]:
-            levels = [group[dataset["path"]] for dataset in pyramid["datasets"]]
-            yield _picture(levels[0], pyramid, group.path), levels
+        yield group
 
 
-def _picture(array: Any, pyramid: dict[str, Any], name: str) -> Picture:
+def _pyramids(group: Any) -> dict[Picture, list[Any]]:
+    """Each with its levels, the finest first. Pyramids that share a level are one."""
+    found: list[tuple[dict[str, Any], dict[str, Any]]] = []
+    listed = group.attrs.get("ome", group.attrs)["multiscales"]
+    for pyramid in sorted(listed, key=lambda x: -group[x["datasets"][0]["path"]].size):
+        levels = {(x := group[dataset["path"]]).path: x for dataset in pyramid["datasets"]}
+        if (known := next((x for _, x in found if x.keys() & levels), None)) is None:
+            found.append((pyramid, levels))
+        else:
+            known |= levels
+    ordered = ((pyramid, sorted(x.values(), key=lambda x: -x.size)) for pyramid, x in found)
+    return {_picture(levels[0], pyramid, group): levels for pyramid, levels in ordered}
+
+
+def _picture(array: Any, pyramid: dict[str, Any], group: Any) -> Picture:
     listed = pyramid.get("axes", "tczyx" if array.ndim == 5 else "?" * array.ndim)
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
     if len(axes) != array.ndim:
         raise ValueError(f"names {len(axes)} axes for an array of shape {array.shape}")
-    kinds = {"time": "T", "channel": "C"}
-    known = "".join(kinds.get(x.get("type", "")) or letter_for(x["name"]) for x in axes)
+    known = _letters(axes)
     scale = np.ones(array.ndim)
     for holder in pyramid, pyramid["datasets"][0]:
         for step in holder.get("coordinateTransformations") or ():
-            scale = scale * step.get("scale", 1)
+            if step.get("type") == "scale":
+                scale = scale * (step["scale"] if "scale" in step else group[step["path"]][...])
     sizes = [
-        (float(size) if letter not in "TC" else None, axis.get("unit") or "")
+        (float(size) if letter not in "TCN" else None, axis.get("unit") or "")
         for size, letter, axis in zip(scale, known, axes, strict=True)
     ]
-    return Picture(array, *complete_axes(array.shape, known), name, in_one_unit(sizes))
+    return Picture(array, *complete_axes(array.shape, known), group.path, in_one_unit(sizes))
+
+
+def _letters(axes: list[dict[str, str]]) -> str:
+    """By each axis's type, or else its name. Space under other names is in the order ZYX."""
+    kinds = {"time": "T", "channel": "C"}
+    named = [letter_for(axis["name"]) for axis in axes]
+    letters = [
+        kinds.get(x["type"], "N") if x.get("type") else y for x, y in zip(axes, named, strict=True)
+    ]
+    space = [place for place, axis in enumerate(axes) if axis.get("type") == "space"]
+    usual = "ZYX"[-len(space) :].rjust(len(space), "N")
+    own = [named[place] for place in space]
+    for place, letter in zip(space, own if sorted(own) == sorted(usual) else usual, strict=False):
+        letters[place] = letter
+    return "".join(letters)
+
+
+def _mark_means(group: Any) -> None:
+    """The description may name the method by which the old levels were made."""
+    attributes = copy.deepcopy(dict(group.attrs))
+    for pyramid in attributes.get("ome", attributes)["multiscales"]:
+        if len(pyramid["datasets"]) > 1 and {"type", "metadata"} & pyramid.keys():
+            pyramid.update(type="mean", metadata={"description": "means of blocks, by skbitonic"})
+    group.attrs.update(attributes)
 
 
 def _bytes_in(folder: Path, enough: int) -> int:

@@ -42,14 +42,10 @@ class Mapped:
         return other
 
 
-def scratch_array(shape: Shape, dtype: Any, staged: Path) -> Pixels:
-    """An empty array: in memory if it is small, or else in a file that goes when it does.
-
-    That lies beside the folder of the `staged` output, which Windows could not remove around it.
-    """
+def scratch_array(shape: Shape, dtype: Any, folder: Path) -> Pixels:
+    """An empty array: in memory if it is small, or else in a file in `folder` that goes with it."""
     if math.prod(shape) <= HELD_VALUES:
         return np.empty(shape, dtype)
-    folder = staged.parent.parent
     size, free = math.prod(shape) * np.dtype(dtype).itemsize, shutil.disk_usage(folder).free
     if size > free:
         raise OSError(errno.ENOSPC, f"Needs {size:,} bytes beside the output, which has {free:,}")
@@ -91,10 +87,10 @@ def stored_as(values: Array, dtype: Any) -> Array:
     return np.clip(np.rint(values, dtype=np.float64), low, top).astype(dtype)
 
 
-def shrunk(source: Pixels, shape: Shape, staged: Path) -> Pixels:
+def shrunk(source: Pixels, shape: Shape, folder: Path) -> Pixels:
     """The next level of a pyramid, of that `shape`: the means of blocks of `source`."""
     edges = list(map(_edges, source.shape, shape))
-    out = scratch_array(shape, source.dtype, staged)
+    out = scratch_array(shape, source.dtype, folder)
     share = math.prod(source.shape) // math.prod(shape)
     for region in blocks(shape, run_of(shape, _BLOCK_VALUES // max(share, 1))):
         cuts = [x[part.start : part.stop + 1] for x, part in zip(edges, region, strict=True)]

@@ -1,10 +1,11 @@
 """One array of a file or a viewer, with what is known of its meaning."""
 
+import abc
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 #: Has `shape` and `dtype`, and gives an array for a tuple of slices. It may be on disk.
 Pixels: TypeAlias = Any
@@ -23,7 +24,9 @@ class Picture:
     alphas: int = 1  # the entries from the opacity on, which all pass through
     slope: float = 1.0
     intercept: float = 0.0
-    blank: float | None = None  # the stored value of a missing pixel
+    blanks: tuple[
+        float, ...
+    ] = ()  # stored values that are no light, such as that of a missing pixel
     mosaic: bool = False  # of 2 x 2 colour filters
 
     @property
@@ -50,6 +53,12 @@ class Picture:
         known = [abs(size) for size in given if 0 < abs(size) < math.inf]
         return [abs(size) if abs(size) in known else min(known, default=1) for size in given]
 
+    def centre(self, sides: dict[str, int]) -> tuple[slice, ...]:
+        """The index of its middle: at most so long along some axes, and 1 along the others."""
+        lengths = (min(sides.get(x, 1), n) for x, n in zip(self.axes, self.shape, strict=True))
+        starts = [((n - own + 1) // 2, own) for n, own in zip(self.shape, lengths, strict=True)]
+        return tuple(slice(start, start + own) for start, own in starts)
+
     def with_axes(self, letters: str) -> "Picture | None":
         """With the user's letters, which may leave out axes of length 1. None if they don't fit."""
         if len(letters) == sum(n > 1 for n in self.shape):
@@ -60,18 +69,26 @@ class Picture:
         return replace(self, axes=letters.upper(), assumed=False)
 
 
-#: Gives the new stored values of a picture. If integers have become floats, they are not scaled.
-Results: TypeAlias = Callable[[Picture], Pixels]
+class Output(NamedTuple):
+    """What a file is to be written with."""
+
+    path: Path
+    scratch: Path  # a folder for arrays that are too large to hold
+    results: Callable[[Picture], Pixels]  # gives the new stored values
+    floats: bool  # in place of integers; they are not scaled
+    history: str
 
 
-class ImageFile(Protocol):
+class ImageFile(abc.ABC):
     """An open file. Each format has a class `File(path, resources)` of this kind."""
 
     pictures: list[Picture]
-    holds_floats: bool
+    holds_floats = True
+    is_lossy = False  # so that writing the same pixels would change them
 
-    def write(self, target: Path, results: Results, history: str) -> None:
-        """Write a copy with the `results`, and warn of all that is not kept."""
+    @abc.abstractmethod
+    def write(self, output: Output) -> None:
+        """Write a copy with the results, and warn of all that is not kept."""
 
 
 def became_float(picture: Picture, result: Pixels) -> bool:

@@ -10,12 +10,12 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from skbitonic._files.formats import check_signature
+from skbitonic._files.formats import FORMATS
 from skbitonic._files.limits import check_claim, check_complete
-from skbitonic._files.picture import Picture, Results
+from skbitonic._files.picture import ImageFile, Output, Picture
 from skbitonic._files.writing import writing
 
-_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+(_SIGNATURE,) = FORMATS["png"].signatures
 
 _HISTORY = b"History\0"
 
@@ -29,39 +29,50 @@ _KINDS = {
 }
 
 # The chunks that only suit one colour type and depth
-_BOUND = (b"PLTE", b"tRNS", b"bKGD", b"hIST", b"sBIT")
+_BOUND = (b"PLTE", b"tRNS", b"bKGD", b"sBIT")
+
+# A name that ends in a capital marks a chunk as unsafe to copy to new pixels. These stay true.
+_STILL_TRUE = {*_BOUND, *b"gAMA cHRM sRGB iCCP cICP mDCV cLLI sPLT sCAL pCAL sTER".split()}
+
+# Statistics of the old pixels, the time of the last change, and Apple's index into the pixels
+_OUTDATED = (b"IDAT", b"hIST", b"tIME", b"iDOT")
 
 
-class File:
-    """Every chunk but the pixels' is carried over as it is."""
+class File(ImageFile):
+    """Every chunk that does not depend on the pixels is carried over as it is."""
 
     holds_floats = False
 
     def __init__(self, path: Path, resources: ExitStack) -> None:
-        check_signature(path, "PNG", _SIGNATURE)
         data = path.read_bytes()
-        # Apple's iDOT is an index into the pixels.
-        self._chunks = [chunk for chunk in _chunks(data) if chunk[0] not in (b"IDAT", b"iDOT")]
+        self._chunks = [chunk for chunk in _chunks(data) if chunk[0] not in _OUTDATED]
         width, height, bits, kind = struct.unpack_from(">IIBB", self._chunks[0][1])
         shape = height, width, _KINDS[kind][1]
         check_claim(shape, np.uint16 if bits > 8 else np.uint8, len(data))
         if b"acTL" in dict(self._chunks):
-            raise ValueError("is an animated PNG, which is not supported")
+            raise ValueError(
+                "is an animated PNG; write its frames with `ffmpeg -i IN frames/%05d.png`, "
+                "and give --sequence T"
+            )
         pixels = imagecodecs.png_decode(data)
         alpha = 2 if pixels.shape[2:] in ((2,), (4,)) else None
         self.pictures = [Picture(pixels, "YXS"[: pixels.ndim], alpha=alpha)]
 
-    def write(self, target: Path, results: Results, history: str) -> None:
-        result = results(self.pictures[0])
+    def write(self, output: Output) -> None:
+        result = output.results(self.pictures[0])
         header, *pixels = _chunks(bytes(imagecodecs.png_encode(np.ascontiguousarray(result[...]))))
         old, *kept, end = self._chunks
         if (before := _described(old[1])) != (after := _described(header[1])):
             warnings.warn(f"{before} pixels cannot hold the result; it is {after}", stacklevel=1)
             kept = [chunk for chunk in kept if chunk[0] not in _BOUND]
+        if unsafe := [name for name, _ in kept if name[3:].isupper() and name not in _STILL_TRUE]:
+            names = b", ".join(dict.fromkeys(unsafe)).decode("latin-1")
+            warnings.warn(f"chunks that describe the old pixels are lost: {names}", stacklevel=1)
+            kept = [chunk for chunk in kept if chunk[0] not in unsafe]
         earlier = [x for x in kept if x[0] == b"tEXt" and x[1].startswith(_HISTORY)]
-        lines = [*(text.removeprefix(_HISTORY) for _, text in earlier), history.encode()]
+        lines = [*(text.removeprefix(_HISTORY) for _, text in earlier), output.history.encode()]
         kept = [*(x for x in kept if x not in earlier), (b"tEXt", _HISTORY + b"\n".join(lines))]
-        with writing(target) as file:
+        with writing(output.path) as file:
             file.write(_SIGNATURE)
             for name, content in header, *kept, *(x for x in pixels if x[0] == b"IDAT"), end:
                 check = zlib.crc32(content, zlib.crc32(name))

@@ -13,16 +13,27 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from skbitonic._files import on_disk, tiff_page
+from skbitonic._files import imagej, on_disk, tiff_page
 from skbitonic._files.axes import complete_axes, in_one_unit
-from skbitonic._files.formats import check_signature
+from skbitonic._files.filtering import result_dtype
 from skbitonic._files.limits import check_claim, check_complete
 from skbitonic._files.ome_xml import Description
-from skbitonic._files.picture import Picture, Pixels, Results, became_float
+from skbitonic._files.picture import ImageFile, Output, Picture, Pixels
 from skbitonic._files.writing import writing
 
-# With room for the tags
-_CLASSIC_BYTES = (1 << 32) - (1 << 25)
+# A palette may be a ramp but for so many colours, in which a microscope draws its scale bar.
+_MOST_MARKS = 16
+
+_LOSSY = {
+    "OJPEG",
+    "JPEG",
+    "WEBP",
+    "JPEG2000",
+    "APERIO_JP2000_YCBC",
+    "APERIO_JP2000_RGB",
+    "JPEGXR",
+    "JPEGXL",
+}
 
 # Some versions of tifffile log these as mere warnings.
 _DAMAGE = re.compile(r"corrupt|invalid (\w+ )?offset|missing \d+ frames")
@@ -40,14 +51,13 @@ _AMOUNTS = {
 }
 
 
-class File:
+class File(ImageFile):
     """Pages keep their order and their tags, so a description of them stays true.
 
     The history goes to the tag ImageHistory, and to ImageJ's Info or an OME comment.
     """
 
     def __init__(self, path: Path, resources: contextlib.ExitStack) -> None:
-        check_signature(path, "TIFF", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
         resources.enter_context(_raising_what_is_logged())
         self._file = resources.enter_context(path.open("rb"))
         self._tiff = tiff = resources.enter_context(tifffile.TiffFile(self._file))
@@ -64,7 +74,7 @@ class File:
             check_complete(max(ends, default=0), tiff.filehandle.size)
         self._series = {}
         for index, series in enumerate(tiff.series):
-            check_claim(series.shape, series.dtype, tiff.filehandle.size, streamed=True)
+            _check_claim(series, tiff.filehandle.size)
             if not (reason := _not_measured(series)):
                 self._series[self._picture(series, index)] = series
             elif len(tiff.series) == 1:
@@ -72,7 +82,15 @@ class File:
             else:
                 warnings.warn(f"image {index} holds {reason}, and is copied", stacklevel=1)
         self.pictures = list(self._series)
-        self.holds_floats = not (tiff.is_imagej and tiff.pages.first.samplesperpixel > 1)
+        self._notes = tiff.imagej_metadata or {}
+        self.is_lossy = any(
+            getattr(x.keyframe.compression, "name", "") in _LOSSY for x in tiff.series
+        )
+        self.holds_floats = not (
+            (tiff.is_imagej and tiff.pages.first.samplesperpixel > 1)
+            or imagej.offset(self._notes) is None
+            or any(_marks(series) for series in self._series.values())
+        )
 
     def _picture(self, series: Any, index: int) -> Picture:
         page, notes = series.keyframe, self._tiff.imagej_metadata or {}
@@ -90,7 +108,7 @@ class File:
             sizes = self._ome.sizes(index)
         else:
             across, down = (1 / x if x else None for x in page.resolution)
-            lengths = {"X": across, "Y": down, "Z": notes.get("spacing")}
+            lengths = {"X": across, "Y": down, "Z": imagej.slice_step(notes)}
             units = (str(notes.get(f"{x}unit", notes.get("unit", ""))) for x in "xyz")
             pairs = list(zip(lengths.values(), units, strict=True))
             sizes = dict(zip(lengths, in_one_unit(pairs), strict=True))
@@ -102,7 +120,8 @@ class File:
             sizes=tuple(map(sizes.get, axes)),
             alpha=samples if alphas else None,
             alphas=alphas,
-            blank=page.nodata if tiff_page.NO_DATA in page.tags else None,
+            intercept=(imagej.offset(notes) or 0.0) * (series.dtype.kind != "f"),
+            blanks=(page.nodata,) if tiff_page.NO_DATA in page.tags else _marks(series),
         )
 
     def _pixels(self, series: Any) -> Pixels:
@@ -116,17 +135,31 @@ class File:
 
         return zarr.open(series.aszarr(level=0), mode="r")
 
-    def write(self, target: Path, results: Results, history: str) -> None:
-        tiff, planes = self._tiff, _Planes(self._series, results, target)
+    def write(self, output: Output) -> None:
+        self._write_pages(output)
+        if not all(282 in page.aspage().tags for page in self._keyframes()):
+            tiff_page.drop_made_up_resolutions(output.path)
+
+    def _keyframes(self) -> Iterator[Any]:
+        return (level.keyframe for series in self._tiff.series for level in series.levels)
+
+    def _write_pages(self, output: Output) -> None:
+        tiff, planes = self._tiff, _Planes(self._series, output)
         first = self.pictures[0]
-        floats = became_float(first, planes.levels(first)[0])
-        size = sum(x.size for series in self._series.values() for x in series.levels)
-        overflows = floats and size * planes.levels(first)[0].dtype.itemsize > _CLASSIC_BYTES
+        floats = [x for x in self.pictures if output.floats and x.pixels.dtype.kind != "f"]
+        size = sum(
+            level.size * result_dtype(picture, output.floats).itemsize
+            for picture, series in self._series.items()
+            for level in series.levels
+        )
+        overflows = bool(floats) and size > tiff_page.CLASSIC_BYTES
         run = tiff.series[0] if _is_one_run(tiff) else None
         big = tiff.is_bigtiff or (overflows and not (run and tiff.is_imagej))
-        tags = self._history_tags(history, floats)
+        tags = self._history_tags(
+            output.history, {tiff.series.index(self._series[x]) for x in floats}
+        )
         form = {"bigtiff": big, "byteorder": tiff.byteorder, "ome": False}
-        with writing(target) as stream, tifffile.TiffWriter(stream, **form) as out:
+        with writing(output.path) as stream, tifffile.TiffWriter(stream, **form) as out:
             stream.write(self._preamble())
             if run:  # ImageJ reads all planes from the first page on, and beyond 4 GB has no other
                 values = planes.levels(first)[0]
@@ -145,12 +178,18 @@ class File:
         tiff, first = self._tiff, self._tiff.pages.first
         if tiff.is_micromanager:
             warnings.warn("Micro-Manager's summary and display settings are lost", stacklevel=1)
+        self._file.seek(0)
+        if b"LAYOUT=IFDS_BEFORE_DATA" in self._file.read(256):
+            warnings.warn(
+                "the result is not cloud-optimised; `gdal_translate -of COG` makes it so",
+                stacklevel=1,
+            )
         if not (tiff.is_scanimage and tiff.is_bigtiff):
             return b""
         self._file.seek(16)
         return self._file.read(min(first.offset, *first.dataoffsets) - 16)
 
-    def _history_tags(self, history: str, floats: bool) -> list[tuple[Any, ...]]:
+    def _history_tags(self, history: str, floats: set[int]) -> list[tuple[Any, ...]]:
         def after(earlier: str | None) -> str:
             return f"{earlier}\n{history}" if earlier else history
 
@@ -162,6 +201,9 @@ class File:
             )
             tags += [tag.astuple() for tag in own.getall(tiff_page.DESCRIPTION)[1:]]
         if self._tiff.is_imagej:
+            if floats and "cf" in self._notes:
+                text = imagej.without_offset(self._tiff.pages.first.description, self._notes)
+                tags.append(tiff_page.text_tag(tiff_page.DESCRIPTION, text))
             notes = dict(own.valueof("IJMetadata") or {})
             notes["Info"] = after(notes.get("Info"))
             tags += tifffile.imagej_metadata_tag(notes, self._tiff.byteorder)
@@ -181,18 +223,18 @@ class _Unread:
 class _Planes:
     """The new pixels of each page. A result is held from its first page to its last."""
 
-    def __init__(self, series: dict[Picture, Any], results: Results, staged: Path) -> None:
-        self._series, self._results, self._staged = series, results, staged
+    def __init__(self, series: dict[Picture, Any], output: Output) -> None:
+        self._series, self._output = series, output
         self._held: dict[Picture, list[Pixels]] = {}
         self._places: dict[Picture, dict[int, tuple[int, int]]] = {}
 
     def levels(self, picture: Picture) -> list[Pixels]:
         """The result at each level of its pyramid, as (plane, *shape of a page)."""
         if picture not in self._held:
-            values, self._held[picture] = self._results(picture), []
+            values, self._held[picture] = self._output.results(picture), []
             for level in self._series[picture].levels:
                 if level.shape != values.shape:
-                    values = on_disk.shrunk(values, level.shape, self._staged)
+                    values = on_disk.shrunk(values, level.shape, self._output.scratch)
                 shape = level.keyframe.shape
                 self._held[picture].append(values.reshape((level.size // math.prod(shape), *shape)))
         return self._held[picture]
@@ -232,13 +274,45 @@ def _is_one_run(tiff: Any) -> bool:
     return False
 
 
+def _check_claim(series: Any, stored: int) -> None:
+    """A dark stack may compress to almost nothing. It is believed if its pieces can be decoded."""
+    try:
+        check_claim(series.shape, series.dtype, stored, streamed=True)
+    except ValueError:
+        page = series.keyframe
+        pieces = series.size // page.size * len(page.dataoffsets)
+        if (
+            page.compression == 1
+            or pieces > stored
+            or math.prod(page.chunked) != len(page.dataoffsets)
+        ):
+            raise
+        check_claim(page.chunks, series.dtype, stored)
+        next(page.segments(maxworkers=1))
+
+
+def _marks(series: Any) -> tuple[int, ...]:
+    """The indices at which a palette departs from a ramp, which only colours values for display."""
+    page = series.keyframe
+    if page.photometric != PHOTOMETRIC.PALETTE or series.kind in ("imagej", "ome"):
+        return ()
+    colours = page.colormap.astype(int)
+    steps = np.diff(colours)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return ()
+    grey = np.ptp(colours, axis=0) == 0
+    ramp = np.diff(colours[0, grey])
+    odd = np.flatnonzero(~grey)
+    if grey.any() and min(np.count_nonzero(ramp < 0), np.count_nonzero(ramp > 0)) == 0:
+        return tuple(odd.tolist())
+    return tuple(range(colours.shape[1]))
+
+
 def _not_measured(series: Any) -> str:
     """What a series holds, if that is not light."""
     page = series.keyframe
-    if page.photometric == PHOTOMETRIC.PALETTE and series.kind not in ("imagej", "ome"):
-        steps = np.diff(page.colormap.astype(int))  # a ramp only colours the values for display
-        if not ((steps >= 0).all() or (steps <= 0).all()):
-            return "the indices of a palette"
+    if len(_marks(series)) > min(_MOST_MARKS, 2**page.bitspersample // 4 if _marks(series) else 0):
+        return "the indices of a palette; convert it to RGB first"
     if page.is_mask or series.dtype.kind == "b":
         return "a mask"
     kind = getattr(page.photometric, "name", page.photometric)
@@ -247,7 +321,7 @@ def _not_measured(series: Any) -> str:
 
 def _from_alpha_on(page: Any) -> int:
     """The number of samples from the opacity to the last."""
-    kinds = [kind != EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples]
+    kinds = [kind in (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA) for kind in page.extrasamples]
     if not kinds and page.photometric == PHOTOMETRIC.RGB:  # OpenCV's alpha has no tag
         return int(page.samplesperpixel) - 3
     return len(kinds) - kinds.index(True) if any(kinds) else 0

@@ -1,7 +1,9 @@
 """Write a TIFF page that is like another, but for its pixels."""
 
+import struct
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ from skbitonic._files.picture import Pixels
 
 DESCRIPTION, HISTORY = 270, 37395
 
+#: The most that a classic TIFF holds, with room for the tags
+CLASSIC_BYTES = (1 << 32) - (1 << 25)
+
 #: GDAL's tag for the value of a missing pixel
 NO_DATA = 42113
 
@@ -21,10 +26,11 @@ NO_DATA = 42113
 _POINTERS = {288, 289, 400, 513, 514, 33629, 33630, 33631, 34412, 34665, 34853, 37500, 40965}
 
 # The writer makes these anew: the resolution, and JPEG's tables and colour space.
-_REWRITTEN = {282, 283, 296, 347, 529, 530, 531, 532}
+_RESOLUTION = {282, 283, 296}
+_REWRITTEN = {*_RESOLUTION, 347, 529, 530, 531, 532}
 
-# The colour map and the limits of the samples, which do not suit floats
-_OF_INTEGERS = {280, 281, 320, 340, 341}
+# The limits of the samples, which do not suit floats
+_OF_INTEGERS = {280, 281, 340, 341}
 
 # The settings at which lossy compression adds less error than the noise that is left
 _LEVELS = {COMPRESSION.JPEG: {"level": 95}, COMPRESSION.WEBP: {"lossless": True}}
@@ -78,16 +84,20 @@ def _form(page: Any, dtype: np.dtype[Any], floats: bool) -> dict[str, Any]:
         bits = 8 * dtype.itemsize
         warnings.warn(f"{page.bitspersample}-bit samples are stored in {bits} bits", stacklevel=1)
     untagged = page.samplesperpixel - 3 if photometric == PHOTOMETRIC.RGB else 0
+    kinds = [x if x in (1, 2) else 0 for x in page.extrasamples or [0] * untagged]
+    # ImageJ 1.53 takes the byte counts of two strips for an offset, and misreads predicted floats.
+    rows = page.rowsperstrip if len(page.dataoffsets) > 2 else page.imagelength
+    predicted = page.predictor > 1 and compression != COMPRESSION.NONE and not floats
     form = {
         "photometric": photometric,
         "planarconfig": page.planarconfig if page.samplesperpixel > 1 else None,
-        "extrasamples": page.extrasamples or [tifffile.EXTRASAMPLE.UNSPECIFIED] * untagged or None,
+        "extrasamples": kinds or None,
         "volumetric": page.is_volumetric,
         "tile": page.tile,
-        "rowsperstrip": page.rowsperstrip or None,
+        "rowsperstrip": rows or None,
         "compression": compression,
         "compressionargs": _LEVELS.get(compression),
-        "predictor": page.predictor > 1 and compression != COMPRESSION.NONE,
+        "predictor": predicted,
     }
     if compression == COMPRESSION.JPEG and photometric == PHOTOMETRIC.RGB:
         form["subsampling"] = page.subsampling or (1, 1)
@@ -100,11 +110,11 @@ def _form(page: Any, dtype: np.dtype[Any], floats: bool) -> dict[str, Any]:
 
 
 def _is_plain_jpeg(page: Any) -> bool:
-    """Whether it has 8 bits, and is not of the lossless kind."""
+    """Whether it has 8 bits and no alpha, and is not of the lossless kind."""
     file = page.parent.filehandle
     file.seek(page.dataoffsets[0])
     headers = file.read(min(page.databytecounts[0], 4096)).partition(b"\xff\xda")[0]
-    return page.bitspersample == 8 and b"\xff\xc3" not in headers
+    return page.bitspersample == 8 and not page.extrasamples and b"\xff\xc3" not in headers
 
 
 def _kept_tags(page: Any, replaced: set[int]) -> Iterator[tuple[Any, ...]]:
@@ -113,8 +123,32 @@ def _kept_tags(page: Any, replaced: set[int]) -> Iterator[tuple[Any, ...]]:
         pointer = tag.dtype in (tifffile.DATATYPE.IFD, tifffile.DATATYPE.IFD8)
         if tag.code in _POINTERS or (pointer and tag.code != 330):
             warnings.warn(f"the tag {tag.name} is lost", stacklevel=1)
-        elif tag.code not in left_out:
+        elif tag.code in left_out:
+            continue
+        elif tag.dtype in (tifffile.DATATYPE.RATIONAL, tifffile.DATATYPE.SRATIONAL):
+            # As bytes, tifffile would count each of them twice.
+            yield tag.code, int(tag.dtype), tag.count, tuple(np.ravel(tag.value).tolist()), True
+        else:
             yield tag.astuple()
+
+
+def drop_made_up_resolutions(path: Path) -> None:
+    """tifffile writes 1 for a page with none, and Bio-Formats reads that as a micrometre."""
+    with path.open("rb+") as file, tifffile.TiffFile(file, is_ome=False) as tiff:
+        form, changes = tiff.tiff, []
+        for frame in tiff.pages:
+            for page in frame.aspage(), *(frame.aspage().pages or ()):
+                tags = page.aspage().tags
+                if [tags.valueof(code) for code in sorted(_RESOLUTION)] == [(1, 1), (1, 1), 1]:
+                    changes.append((page.offset, [x.offset for x in tags if x.code in _RESOLUTION]))
+        for start, dropped in changes:
+            file.seek(start)
+            (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+            entries = {file.tell(): file.read(form.tagsize) for _ in range(count)}
+            kept = [entry for place, entry in entries.items() if place not in dropped]
+            following = file.read(form.offsetsize)
+            file.seek(start)
+            file.write(struct.pack(form.tagnoformat, len(kept)) + b"".join(kept) + following)
 
 
 def _pieces(page: Any, planes: Pixels, chosen: range, raw: bool) -> Iterator[Array]:

@@ -1,16 +1,16 @@
 """Work off the viewer's thread, one task at a time."""
 
 import threading
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QObject, Signal
 
+from skbitonic._core.caller import holding_warnings
 from skbitonic._files.filtering import Report
 
-# One thread for all widgets: catching warnings is not safe in two at once.
+# One thread for all widgets, since each task uses every core
 _THREAD = ThreadPoolExecutor(1, "skbitonic")
 
 
@@ -56,12 +56,11 @@ class Worker(QObject):
         try:
             if stop.is_set():
                 return
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
+            with holding_warnings() as caught:
                 result = task(report)
             post(finish, result)
-            for warning in {str(x.message): x.message for x in caught}.values():
-                post(self.warned.emit, warning)
+            for message, category in dict.fromkeys(caught):
+                post(self.warned.emit, category(message))
         except Exception as error:
             if not stop.is_set():
                 post(self.failed.emit, error)

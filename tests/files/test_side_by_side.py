@@ -45,7 +45,7 @@ def helped(monkeypatch):
 
     monkeypatch.setattr(denoise, "_FILES_PER_HELPER", 1)
     monkeypatch.setattr(processes.Helpers, "__enter__", enter_when_ready)
-    monkeypatch.setattr(processes.Helper, "call", lambda *x: made.append(x[2].name) or call(*x))
+    monkeypatch.setattr(processes.Helper, "call", lambda *x: made.append(x[1].task) or call(*x))
     yield made
     assert not multiprocessing.active_children()
 
@@ -61,7 +61,7 @@ def test_the_same_files_and_lines_from_helper_processes(command, helped):
 
 def test_a_helper_that_dies_costs_one_file(command, helped, monkeypatch):
     call = processes.Helper.call
-    monkeypatch.setattr(processes.Helper, "call", lambda x, _, *__: call(x, Die(), Path()))
+    monkeypatch.setattr(processes.Helper, "call", lambda helper, _: call(helper, Die()))
     for index in range(6):
         np.save(str(index), noisy((40, 40)))
     said = command("denoise", ".", "-o", "out", "--workers", "2", status=1)

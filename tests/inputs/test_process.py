@@ -115,8 +115,8 @@ needs_threads = pytest.mark.skipif(
 )
 
 needs_libgomp = pytest.mark.skipif(
-    sys.platform != "linux" or "libgomp" not in Path("/proc/self/maps").read_text(),
-    reason="LLVM's runtime pins threads in its own way",
+    sys.platform != "linux" or "libgomp.so" not in Path("/proc/self/maps").read_text(),
+    reason="is about the system's libgomp",
 )
 
 COUNTING = """
@@ -229,6 +229,7 @@ def test_a_forkserver_child_has_threads(tmp_path):
 
 
 @needs_threads
+@needs_libgomp
 def test_a_child_that_imports_after_its_parent_used_openmp_and_then_forks():
     python(f"""{COUNTING}
         import ctypes, signal
