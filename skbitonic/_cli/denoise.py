@@ -70,14 +70,15 @@ def _targets(inputs: list[Path], output: str, console: Console) -> dict[Path, Pa
     files, single = find(inputs, console, Path(output)), names_a_file(inputs, output)
     sources = {os.path.realpath(file.path): file.path for file in files}
     owners: dict[Path, Path] = {}
+    targets = {}
     for file in files:
         target = Path(output) if single else Path(output, result_name(file))
         with console.about(file.path):
-            if target in owners:
+            if owners.setdefault(target, file.path) != file.path:
                 raise ValueError(f"{target} is already the output of {owners[target]}")
             _check_apart(file.path, target, sources)
-            owners[target] = file.path
-    return {path: target for target, path in owners.items()}
+            targets[file.path] = target
+    return targets
 
 
 def _check_apart(path: Path, target: Path, sources: dict[str, Path]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from skbitonic._core.types import Array
 from skbitonic._files.filtering import meant
-from skbitonic._files.on_disk import blocks, run_of
+from skbitonic._files.on_disk import SCAN_VALUES, blocks, run_of
 from skbitonic._files.picture import Picture, Pixels, became_float
 
 # Rounding may change the light above a channel's least value by this share without a word.
@@ -47,7 +47,7 @@ def _by_frame_and_channel(picture: Picture, result: Pixels) -> tuple[Array, ...]
     space = tuple(axis for axis, letter in enumerate(picture.axes) if letter in "ZYX")
     sums = np.zeros((4, *(1 if axis in space else n for axis, n in enumerate(shape))))
     low, high = np.full((2, *sums.shape[1:]), np.nan)
-    for region in blocks(shape, run_of(shape)):
+    for region in blocks(shape, run_of(shape, SCAN_VALUES)):
         old, new = np.asarray(meant(picture, picture.pixels[region])), np.asarray(result[region])
         if became_float(picture, result):
             old = old.astype(new.dtype)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from skbitonic._core.types import Array
-from skbitonic._files.on_disk import blocks, run_of
+from skbitonic._files.on_disk import SCAN_VALUES, blocks, run_of
 from skbitonic._files.picture import Picture
 
 # In labels, more than this share of pixels equal their neighbour. Noise of a third of a count
@@ -16,6 +16,9 @@ _SHARE_ALIKE = 0.85
 # The same for a drawing with smoothed edges, if most of it is white paper. That is as many as
 # noise of one count leaves.
 _SHARE_ALIKE_ON_PAPER = 0.28
+
+# With more white paper than this, any marks are a drawing.
+_SHARE_WHITE = 0.8
 
 # So many pixels that are not alike settle it.
 _EVIDENCE = 100_000
@@ -33,19 +36,24 @@ def is_artificial(picture: Picture, floats: bool) -> bool:
 
     Frames of single photons have two values too, and can only be denoised into `floats`.
     """
-    extremes: set[float] = set()
+    levels: set[float] = set()
     alike = inner = white = 0
-    for region in blocks(picture.shape, run_of(picture.shape)):
+    for region in blocks(picture.shape, run_of(picture.shape, SCAN_VALUES)):
         block = np.moveaxis(np.asarray(picture.pixels[region]), picture.axes.index("X"), -1)
-        extremes |= {low := block.min(), high := block.max()}
-        between = ((block > low) & (block < high))[..., 1:]
+        low, high = np.fmin.reduce(block, None), np.fmax.reduce(block, None)
+        sample = np.sort(block.flat[:: block.size // 1000 + 1])
+        ground = sample[len(sample) // 2]  # which may be padding
+        levels |= {x for x in (low, ground, high) if not np.isnan(x)}
+        between = ((block > low) & (block < high) & (block != ground))[..., 1:]
         inner += int(between.sum())
         alike += int((between & (block[..., 1:] == block[..., :-1])).sum())
         white += int((block == 255).sum()) if block.dtype == np.uint8 else 0
         if inner > _EVIDENCE and alike < _SHARE_ALIKE_ON_PAPER * inner:
             return False
+    if white > _SHARE_WHITE * picture.size and len(levels) > 1:
+        return True
     if not inner:
-        return len(extremes) == 2 and not floats
+        return len(levels) == 2 and not floats
     return alike > inner * (_SHARE_ALIKE_ON_PAPER if 2 * white > picture.size else _SHARE_ALIKE)
 
 

@@ -87,12 +87,21 @@ def denoise(
     Without `options` they are not filtered.
     """
     dtype = result_dtype(picture, floats)
-    if (
-        folder is None
-        or picture.size <= on_disk.HELD_VALUES
-        or (picture.mosaic and len(picture.shape) == 2)
-    ):
+    if folder is None or picture.size <= on_disk.HELD_VALUES:
         return _denoised(picture, np.asarray(picture.pixels[...]), options, dtype, report)
+    out = on_disk.scratch_array(picture.shape, dtype, folder)
+    if picture.mosaic:  # `denoise_bayer` takes no dask arrays
+        sides = on_disk.run_of(picture.shape, on_disk.HELD_VALUES)
+        whole = [
+            n if x in "YX" else side
+            for x, n, side in zip(picture.axes, picture.shape, sides, strict=True)
+        ]
+        for done, region in enumerate(regions := list(on_disk.blocks(picture.shape, whole)), 1):
+            out[region] = _denoised(
+                picture, np.asarray(picture.pixels[region]), options, dtype, False
+            )
+            report(done / len(regions))
+        return out
 
     import dask.array as da
     from dask.callbacks import Callback
@@ -101,7 +110,7 @@ def denoise(
         done = len(state["finished"])
         report(done / (done + len(state["ready"]) + len(state["waiting"]) + len(state["running"])))
 
-    out, pixels = on_disk.scratch_array(picture.shape, dtype, folder), _in_chunks(picture)
+    pixels = _in_chunks(picture)
     with _one_task_at_a_time(pixels):
         result = _denoised(picture, pixels, options, dtype, False)
         with Callback(posttask=count):
@@ -124,7 +133,8 @@ def stored(values: Any, picture: Picture, old: Any, dtype: np.dtype[Any]) -> Any
     if isinstance(values, np.ndarray):
         new = _rounded(values, picture, dtype)
     else:
-        new = values.map_blocks(lambda block: _rounded(block, picture, dtype), dtype=dtype)
+        bare = replace(picture, pixels=None)  # dask would pickle them to name the tasks
+        new = values.map_blocks(lambda block: _rounded(block, bare, dtype), dtype=dtype)
     return np.where(np.isin(old, picture.blanks), old, new).astype(dtype) if picture.blanks else new
 
 
@@ -177,7 +187,8 @@ def _in_chunks(picture: Picture) -> Any:
     side = max(int(side / bands ** (1 / 2 if side == _CHUNK_SIDES[2] else 1 / 3)), min(side, 128))
     sides = {x: min(lengths.get(x, 1), side) for x in "ZYX"} | {"S": lengths.get("S", 1), "C": 1}
     frames = max(_CHUNK_VALUES // int(np.prod([lengths.get(x, 1) for x in "SZYX"])), 1)
-    last = picture.axes.rfind("T" if "T" in lengths else "N")
+    long = "".join(x if n > 1 else " " for x, n in zip(picture.axes, picture.shape, strict=True))
+    last = long.rfind("T" if "T" in long else "N")
     chunks = [sides.get(x, frames if axis == last else 1) for axis, x in enumerate(picture.axes)]
     meta = np.empty((0,) * len(chunks), picture.pixels.dtype)
     return da.from_array(_Reader(picture.pixels), tuple(chunks), name=False, fancy=False, meta=meta)

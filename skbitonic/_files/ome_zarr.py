@@ -18,7 +18,7 @@ import zarr
 from skbitonic._files.axes import complete_axes, in_one_unit, letter_for
 from skbitonic._files.limits import MOST_EXPANSION, check_claim
 from skbitonic._files.ome_xml import Description
-from skbitonic._files.on_disk import blocks, shrunk
+from skbitonic._files.on_disk import blocks, divides, shrunk
 from skbitonic._files.picture import ImageFile, Output, Picture, Pixels
 from skbitonic._files.staging import uninterrupted
 
@@ -59,11 +59,8 @@ class File(ImageFile):
             made = [output.results(picture)]
             for old in levels:
                 if old.shape != made[-1].shape:
-                    finer = next(
-                        x
-                        for x in made[::-1]
-                        if min(np.subtract(x.shape, old.shape)) >= 0 or x is made[0]
-                    )
+                    fitting = (x for x in made[::-1] if all(map(divides, x.shape, old.shape)))
+                    finer = next(fitting, made[0])
                     made.append(shrunk(finer, old.shape, output.scratch))
                 _write_like(old, made[-1], store)
         if (xml := target / "OME" / "METADATA.ome.xml").is_file():  # as bioformats2raw writes
@@ -96,10 +93,11 @@ def _pyramids(group: Any) -> dict[Picture, list[Any]]:
     listed = group.attrs.get("ome", group.attrs)["multiscales"]
     for pyramid in sorted(listed, key=lambda x: -group[x["datasets"][0]["path"]].size):
         levels = {(x := group[dataset["path"]]).path: x for dataset in pyramid["datasets"]}
-        if (known := next((x for _, x in found if x.keys() & levels), None)) is None:
-            found.append((pyramid, levels))
-        else:
-            known |= levels
+        sharing = [one for one in found if one[1].keys() & levels]
+        for one in sharing:
+            found.remove(one)
+            levels |= one[1]
+        found.append((sharing[0][0] if sharing else pyramid, levels))
     ordered = ((pyramid, sorted(x.values(), key=lambda x: -x.size)) for pyramid, x in found)
     return {_picture(levels[0], pyramid, group): levels for pyramid, levels in ordered}
 

@@ -18,6 +18,9 @@ from skbitonic._files.picture import Pixels
 #: A picture of more values is streamed.
 HELD_VALUES = 1 << 26
 
+#: So many values are looked at together, where each needs several temporary ones.
+SCAN_VALUES = 1 << 19
+
 _BLOCK_VALUES = 1 << 22
 
 
@@ -102,10 +105,16 @@ def shrunk(source: Pixels, shape: Shape, folder: Path) -> Pixels:
     return out
 
 
+def divides(fine: int, coarse: int) -> bool:
+    """Whether one length is a whole number of times the other, but for a rest at the end."""
+    factor = max(round(fine / coarse), 1)
+    return coarse in (fine // factor, -(-fine // factor))
+
+
 def _edges(fine: int, coarse: int) -> Array:
     if coarse > fine:
         raise ValueError("has a pyramid whose levels do not grow smaller")
-    factor, steps = round(fine / coarse), np.arange(coarse + 1)
-    if coarse in (fine // factor, -(-fine // factor)):
-        return np.minimum(steps * factor, fine)
+    steps = np.arange(coarse + 1)
+    if divides(fine, coarse):
+        return np.minimum(steps * round(fine / coarse), fine)
     return steps * fine // coarse

@@ -16,6 +16,7 @@ import pytest
 import tifffile
 import zarr
 from astropy.io import fits
+from instruments import write_dicom, write_mrc
 from pictures import noisy
 from PIL import Image
 
@@ -40,6 +41,8 @@ WRITERS = {
     "a.fits": two_extensions,
     "a.fits.gz": two_extensions,
     "a.npy": lambda name: np.save(name, STACK),
+    "a.mrc": lambda name: write_mrc(name, STACK),
+    "a.dcm": lambda name: write_dicom(name, PLANE),
     "a.zarr": lambda name: zarr.create_array(name, data=STACK),
 }
 FILES = list(WRITERS)[:-1]

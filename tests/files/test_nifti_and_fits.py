@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import nibabel
 import numpy as np
 import pytest
@@ -121,3 +123,57 @@ def test_fits_of_a_colour_camera(command):
     fits.writeto("a.fits", mosaic, fits.Header([("BAYERPAT", "RGGB")]))
     command("denoise", "a.fits", "-o", "b.fits")
     assert_allclose(fits.getdata("b.fits"), denoise_bayer(mosaic, preserve_range=True), atol=0.502)
+
+
+@pytest.mark.parametrize(
+    "intent", ["t test", "z score", "p value", "vector", "displacement vector", "SPM"]
+)
+def test_what_is_computed_from_images_is_not_smoothed(command, intent):
+    image = nibabel.Nifti1Image(noisy((20, 20, 8), np.float32), np.eye(4))
+    if intent == "SPM":
+        image.header["descrip"] = "SPM{T_[19.0]} - contrast 1"
+    else:
+        image.header["intent_code"] = nibabel.nifti1.intent_codes.code[intent]
+    image.to_filename("a.nii")
+    assert "not to be smoothed" in command("denoise", "a.nii", "-o", "b.nii", status=1).err
+
+
+def test_a_diffusion_scan_is_known_by_its_b_values(command):
+    image = nibabel.Nifti1Image(noisy((20, 20, 8, 3), np.float32), np.eye(4))
+    image.to_filename("a.nii.gz")
+    Path("a.bval").write_text("0 1000 1000")
+    assert command("denoise", "a.nii.gz", "-o", "b.nii").err == ""
+    assert_denoised(nibabel.load("b.nii").get_fdata(), image.get_fdata(), "XYZT", step=0)
+
+
+@pytest.mark.parametrize(
+    ("types", "axes"),
+    [
+        (("RA---TAN", "DEC--TAN", "TT"), "TYX"),
+        (("", "", "TT(TAI)"), "TYX"),
+        (("", "", "TAI"), "TYX"),
+        (("RA---SIN", "DEC--SIN", "VRAD-F2W"), "SYX"),
+        (("WAVE", "RA---TAN", "DEC--TAN"), "YXS"),
+        (("WAVE", "", "UTC"), "TYX"),
+    ],
+)
+def test_fits_axes(command, types, axes):
+    header = fits.Header([(f"CTYPE{n}", name) for n, name in enumerate(types, 1)])
+    fits.writeto("a.fits", noisy((12, 20, 20)), header)
+    said = command("noise", "a.fits")
+    assert (said.out.splitlines()[1].split()[2], "assumed" in said.err) == (axes, False)
+
+
+def test_only_whole_words_mark_an_extension_as_auxiliary(command):
+    science = ["TERRA", "VARUNA", "MICROWAVE_1", "EQUALIZED", "CONTINUUM", "FLAGSTAFF"]
+    others = ["IVAR", "ERR_1", "FLUX.VARIANCE", "DQ2", "SEGMAP", "BADMASK", "WCSDVARR"]
+    units = [fits.ImageHDU(noisy((20, 20)), name=name) for name in science + others]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("a.fits")
+    said = command("denoise", "a.fits", "-o", "b.fits", "--sigma", "10").err
+    assert said.strip().endswith("unfiltered: " + ", ".join(others))
+
+
+def test_a_size_that_no_disk_has(command):
+    fits.writeto("a.fits", noisy((128, 128), np.float64))
+    Path("a.fits").write_bytes(Path("a.fits").read_bytes().replace(b"     128", b"99999999", 2))
+    assert "claims 99999999 x 99999999" in command("noise", "a.fits", status=1).err

@@ -1,9 +1,11 @@
+from pathlib import Path
+
 import imagecodecs
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from pictures import assert_denoised, noisy
-from PIL import Image, ImageCms, JpegImagePlugin, PngImagePlugin
+from PIL import Image, ImageCms, ImageSequence, JpegImagePlugin, PngImagePlugin
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -83,9 +85,50 @@ def test_a_video_after_a_jpeg_stays(command, tmp_path, progressive):
     assert data.count(b"\xff\xd9") == 3
 
 
-def test_further_pictures_in_a_jpeg_are_named(command):
-    first, second = map(Image.fromarray, noisy((2, 20, 20), np.uint8))
+@pytest.mark.parametrize("name", ["a.mpo", "a.jpg"])
+def test_further_pictures_in_a_jpeg(command, name):
+    left, right = map(Image.fromarray, noisy((2, 48, 48), np.uint8))
+    left.save(name, "MPO", save_all=True, append_images=[left.reduce(2), right], quality=100)
+    assert command("denoise", name, "-o", "out/").err == ""
+    with Image.open(name) as old, Image.open(f"out/{name}") as new:
+        before, after = ([np.array(x) for x in ImageSequence.Iterator(y)] for y in (old, new))
+    assert_array_equal(after[1], before[1])
+    for index in 0, 2:
+        assert_denoised(after[index], before[index], "YX", lossy=1)
+
+
+def test_an_index_of_pictures_that_are_missing_is_dropped(command):
+    first, second = map(Image.fromarray, noisy((2, 48, 48), np.uint8))
     first.save("a.jpg", "MPO", save_all=True, append_images=[second])
+    data = Path("a.jpg").read_bytes()
+    Path("a.jpg").write_bytes(data[: data.rindex(b"\xff\xd8\xff")])
     assert "further pictures" in command("denoise", "a.jpg", "-o", "b.jpg").err
     with Image.open("b.jpg") as new:
-        assert new.format == "JPEG"
+        assert (new.format, np.asarray(new).shape) == ("JPEG", (48, 48))
+
+
+def test_exif_stays_first(command):
+    Image.fromarray(noisy((40, 40, 3), np.uint8)).save("a.jpg", exif=camera_notes()["exif"])
+    data = Path("a.jpg").read_bytes()
+    Path("a.jpg").write_bytes(data[:2] + data[20:])  # as from a camera, with no JFIF
+    command("denoise", "a.jpg", "-o", "b.jpg")
+    assert Path("b.jpg").read_bytes()[6:10] == b"Exif"
+    with Image.open("b.jpg") as new:
+        assert ("jfif" in new.info, new.getexif()[274]) == (False, 6)
+
+
+@pytest.mark.parametrize(("name", "options"), [("a.jpg", {}), ("a.tif", {"compression": "jpeg"})])
+def test_what_has_not_changed_is_not_compressed_again(command, name, options):
+    Image.fromarray(noisy((40, 40, 3), np.uint8)).save(name, **options)
+    command("denoise", name, "-o", "out/", "--sigma", "0")
+    assert Path("out", name).read_bytes() == Path(name).read_bytes()
+
+
+def test_png_chunks_that_are_unsafe_to_copy(command):
+    chunks = PngImagePlugin.PngInfo()
+    for name in b"prVt", b"prVT", b"gAMA":
+        chunks.add(name, b"1234")
+    Image.fromarray(noisy((40, 50), np.uint8)).save("a.png", pnginfo=chunks)
+    assert "are lost: prVT" in command("denoise", "a.png", "-o", "b.png").err
+    data = Path("b.png").read_bytes()
+    assert [name in data for name in (b"prVt", b"prVT", b"gAMA")] == [True, False, True]

@@ -70,6 +70,8 @@ def test_a_helper_that_dies_costs_one_file(command, helped, monkeypatch):
 
 
 class Die:
+    task = None
+
     def __reduce__(self):
         return os._exit, (1,)
 

@@ -1,5 +1,6 @@
 import struct
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -7,10 +8,10 @@ import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import assert_denoised, noisy
-from PIL import Image
+from PIL import Image, ImageSequence
 
 from skbitonic import __version__
-from skbitonic._files import tiff
+from skbitonic._files import limits, tiff_page
 
 FORMS = {
     "plain": {},
@@ -27,7 +28,7 @@ def form_of(name):
     with tifffile.TiffFile(name) as file:
         page = file.pages.first
         shape = file.series[0].shape, file.series[0].axes, len(file.pages), page.tile
-        coding = page.compression, page.predictor > 1, page.photometric, page.planarconfig
+        coding = page.compression, page.photometric, page.planarconfig
         return file.byteorder, file.is_bigtiff, shape, coding, page.resolution, page.extrasamples
 
 
@@ -38,7 +39,9 @@ def test_the_form_is_kept(command, size, form, floats):
     tifffile.imwrite("a.tif", pixels, metadata={"axes": "CYX"}, resolution=(7, 7), **FORMS[form])
     assert command("denoise", "a.tif", "-o", "b.tif", *floats).err == ""
     assert form_of("b.tif") == form_of("a.tif")
-    found = tifffile.imread("b.tif")
+    with tifffile.TiffFile("b.tif") as file:  # ImageJ misreads floats with a predictor
+        assert file.pages.first.predictor == 1 + ("predictor" in FORMS[form] and not floats)
+        found = file.asarray()
     assert found.dtype == (np.float32 if floats else np.uint16)
     assert_denoised(found, pixels, "CYX", step=not floats)
 
@@ -110,7 +113,7 @@ def test_imagej(command, size, form):
 @pytest.mark.parametrize(("imagej", "pages", "big"), [(True, 1, False), (False, 5, True)])
 def test_floats_that_outgrow_the_format(command, monkeypatch, imagej, pages, big):
     pixels = noisy((5, 30, 30))
-    monkeypatch.setattr(tiff, "_CLASSIC_BYTES", 3 * pixels.size)
+    monkeypatch.setattr(tiff_page, "CLASSIC_BYTES", 3 * pixels.size)
     tifffile.imwrite("a.tif", pixels, imagej=imagej, metadata={"axes": "TYX"})
     command("denoise", "a.tif", "-o", "b.tif", "--float")
     with tifffile.TiffFile("b.tif") as file:
@@ -259,3 +262,147 @@ def test_the_header_of_scanimage(command):
     with tifffile.TiffFile("b.tif") as file:
         assert file.scanimage_metadata["FrameData"]["SI.VERSION_MAJOR"] == 2020
     assert form_of("b.tif") == form_of("a.tif")
+
+
+def tags_of(name):
+    with tifffile.TiffFile(name) as file:
+        return [{x.code: (x.dtype, x.count, x.value) for x in page.tags} for page in file.pages]
+
+
+def test_jpeg_with_alpha(command):
+    Image.fromarray(noisy((48, 48, 4), np.uint8)).save("a.tif", compression="jpeg", quality=98)
+    assert "replaced by deflate" in command("denoise", "a.tif", "-o", "b.tif", "--sigma", "20").err
+    old, new = map(tifffile.imread, ("a.tif", "b.tif"))
+    assert_array_equal(new[..., 3], old[..., 3])
+    assert_denoised(new[..., :3], old[..., :3], "YXS", sigma=20)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_fractions_in_tags(command, order):
+    tags = [(318, "2I", 2, (31, 100, 32, 100), True), (286, "2I", 1, (5, 2), True)]
+    tags += [(37380, "2i", 1, (-1, 3), True)]
+    tifffile.imwrite("a.tif", noisy((40, 40)), extratags=tags, byteorder=order)
+    command("denoise", "a.tif", "-o", "b.tif")
+    for code, *_ in tags:
+        assert tags_of("b.tif")[0][code] == tags_of("a.tif")[0][code]
+
+
+def test_no_pixel_size_is_made_up(command, size):
+    pixels = noisy((5, 40, 40), np.uint8)
+    first, *others = map(Image.fromarray, pixels)
+    first.save("a.tif", save_all=True, append_images=others)
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert [{282, 283, 296} & tags.keys() for tags in tags_of("b.tif")] == [set()] * 5
+    with Image.open("b.tif") as new:
+        assert_denoised([np.asarray(x) for x in ImageSequence.Iterator(new)], pixels, "ZYX")
+
+
+@pytest.mark.parametrize(("rows", "strips"), [(20, 1), (30, 1), (14, 3)])
+def test_a_page_never_has_two_strips(command, rows, strips):
+    tifffile.imwrite("a.tif", noisy((40, 40)), rowsperstrip=rows, metadata=None)
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert tags_of("b.tif")[0][279][1] == strips
+
+
+def test_an_extra_sample_of_an_unknown_kind_is_a_channel(command):
+    pixels = noisy((40, 40, 2))
+    tifffile.imwrite("a.tif", pixels, extrasamples=[0], planarconfig="contig", metadata=None)
+    with tifffile.TiffFile("a.tif", mode="r+") as file:
+        file.pages.first.tags[338].overwrite(999)
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert_denoised(tifffile.imread("b.tif"), pixels, "YXC")
+
+
+def test_imagej_signed_values(command, size):
+    signed = noisy((40, 40), np.int16) - 120
+    notes = "ImageJ=1.53t\ncf=0\nc0=-32768.0\nc1=1.0\nvunit=Gray Value\nmin=32700\nmax=32800\n"
+    stored = (signed.astype(int) + 32768).astype(np.uint16)
+    tifffile.imwrite("a.tif", stored, description=notes, metadata=None)
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert_denoised(tifffile.imread("b.tif") - 32768.0, signed.astype(float), "YX")
+    assert tifffile.tiffcomment("b.tif") == notes.strip()
+    command("denoise", "a.tif", "-o", "c.tif", "--float")
+    with tifffile.TiffFile("c.tif") as file:
+        assert_denoised(file.asarray(), signed.astype(float), "YX", step=0)
+        found = file.imagej_metadata
+    assert (found["min"], found["max"], "cf" in found) == (-68, 32, False)
+
+
+def test_imagej_calibrates_only_integers(command):
+    notes = "ImageJ=1.53t\ncf=1\nc0=1\nc1=2\nc2=3\n"
+    tifffile.imwrite("a.tif", noisy((40, 40)), description=notes, metadata=None)
+    assert "rounded" in command("denoise", "a.tif", "-o", "b.tif", "--float").err
+    assert tifffile.imread("b.tif").dtype == np.uint16
+
+
+def test_floats_keep_imagejs_colours(command):
+    ramp = np.outer([257, 0, 100], range(256)).astype(np.uint16)
+    tifffile.imwrite("a.tif", noisy((40, 40), np.uint8), imagej=True, colormap=ramp)
+    command("denoise", "a.tif", "-o", "b.tif", "--float")
+    assert_array_equal(tags_of("b.tif")[0][320][2], ramp)
+    assert tifffile.imread("b.tif").dtype == np.float32
+
+
+@pytest.mark.parametrize("unit", ["micron", "\\u00B5m"])
+def test_imagej_leaves_out_a_step_of_one(command, unit):
+    pixels, notes = noisy((8, 40, 40)), {"axes": "ZYX", "unit": unit}
+    tifffile.imwrite("a.tif", pixels, imagej=True, resolution=(3, 3), metadata=notes)
+    command("denoise", "a.tif", "-o", "b.tif")
+    assert_denoised(tifffile.imread("b.tif"), pixels, "ZYX", spacing=(3, 1, 1))
+
+
+@pytest.mark.parametrize("unit", ["\N{MICRO SIGN}m", "\N{GREEK SMALL LETTER MU}m"])
+def test_both_letters_for_micro(command, unit):
+    pixels, notes = noisy((8, 40, 40)), {"axes": "ZYX", "PhysicalSizeZ": 0.6}
+    notes |= {"PhysicalSizeZUnit": unit} | {f"PhysicalSize{x}": 200 for x in "XY"}
+    tifffile.imwrite(
+        "a.ome.tif", pixels, metadata=notes | {f"PhysicalSize{x}Unit": "nm" for x in "XY"}
+    )
+    command("denoise", "a.ome.tif", "-o", "b.tif")
+    assert_denoised(tifffile.imread("b.tif"), pixels, "ZYX", spacing=(3, 1, 1))
+
+
+def test_ome_declares_the_type_that_each_image_has(command):
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        file.write(noisy((40, 40), np.float32))
+        file.write(noisy((30, 30)))
+        file.write(noisy((20, 20, 3), np.uint8), photometric="cielab")
+    command("denoise", "a.ome.tif", "-o", "b.ome.tif", "--float")
+    with tifffile.TiffFile("b.ome.tif") as file:
+        assert [page.dtype for page in file.pages] == [np.float32, np.float32, np.uint8]
+        root = ElementTree.fromstring(file.ome_metadata)
+    assert [x.get("Type") for x in root.iterfind("*/{*}Pixels")] == ["float", "float", "uint8"]
+
+
+def test_the_colours_of_a_scale_bar_in_a_grey_palette(command, size):
+    colours, pixels = (
+        np.tile(np.arange(256, dtype=np.uint16) * 256, (3, 1)),
+        noisy((40, 40), np.uint8),
+    )
+    colours[:, 90], colours[:, 91] = (65280, 0, 0), (0, 65280, 0)  # where the ground would be
+    pixels[np.isin(pixels, (90, 91))] = 89
+    pixels[30, 5:20], pixels[31, 5:20] = 90, 91
+    tifffile.imwrite("a.tif", pixels, photometric="palette", colormap=colours)
+    command("denoise", "a.tif", "-o", "b.tif")
+    found, marks = tifffile.imread("b.tif"), np.isin(pixels, (90, 91))
+    assert_array_equal(np.isin(found, (90, 91)), marks)
+    assert_array_equal(found[marks], pixels[marks])
+    assert_denoised(found, pixels, "YX", step=3, mask=~marks)
+
+
+def test_a_cloud_optimised_layout_is_named(command):
+    with tifffile.TiffWriter("a.tif") as file:
+        file.filehandle.write(
+            b"GDAL_STRUCTURAL_METADATA_SIZE=000024 bytes\nLAYOUT=IFDS_BEFORE_DATA\n "
+        )
+        file.write(noisy((40, 40)), tile=(16, 16))
+    assert "-of COG" in command("denoise", "a.tif", "-o", "b.tif").err
+
+
+def test_a_dark_stack_may_be_tiny_on_disk(command, monkeypatch):
+    monkeypatch.setattr(limits, "SMALL_BYTES", 1 << 20)
+    pixels = np.zeros((12, 512, 512), np.uint16)
+    pixels[5, :30, :30] = noisy((30, 30))
+    tifffile.imwrite("a.tif", pixels, compression="zstd", rowsperstrip=512)
+    assert pixels.nbytes > 1000 * Path("a.tif").stat().st_size
+    assert "12x512x512" in command("noise", "a.tif").out

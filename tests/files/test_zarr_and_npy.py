@@ -101,3 +101,39 @@ def test_values_are_rounded_and_clipped(dtype):
 )
 def test_levels_of_odd_sizes(tmp_path, length, expected):
     assert shrunk(np.arange(7.0)[np.newaxis], (1, length), tmp_path).tolist() == [expected]
+
+
+def pyramid(*paths, axes="yx", **notes):
+    axes = [{"name": x} if isinstance(x, str) else x for x in axes]
+    return {"axes": axes, "datasets": [{"path": path} for path in paths], **notes}
+
+
+def test_pyramids_that_share_a_level(command, size):
+    group, pixels = zarr.open_group("a.zarr"), noisy((48, 48))
+    for name, step in {"0": 1, "half": 2, "third": 3, "quarter": 4}.items():
+        group.create_array(name, data=pixels[::step, ::step])
+    listed = [
+        pyramid("half", "quarter"),
+        pyramid("0", "third"),
+        pyramid("0", "half", type="nearest"),
+    ]
+    group.attrs["multiscales"] = listed
+    command("denoise", "a.zarr", "-o", "b.zarr")
+    new = zarr.open_group("b.zarr", mode="r")
+    assert_denoised(new["0"][...], pixels, "YX")
+    for name, step in {"half": 2, "third": 3, "quarter": 4}.items():
+        means = new["0"][...].reshape(48 // step, step, -1, step).mean((1, 3))
+        assert_allclose(new[name], means, atol=1)
+    assert [x.get("type") for x in new.attrs["multiscales"]] == [None, None, "mean"]
+
+
+def test_axes_by_their_type_and_a_scale_by_its_path(command):
+    group, pixels = zarr.open_group("a.zarr"), noisy((2, 8, 30, 30))
+    group.create_array("0", data=pixels)
+    group.create_array("scale", data=np.array([1.0, 3, 1, 1]))
+    axes = [{"name": "t", "type": "angle"}, *({"name": x, "type": "space"} for x in "cab")]
+    described = pyramid("0", axes=axes)
+    described["datasets"][0]["coordinateTransformations"] = [{"type": "scale", "path": "scale"}]
+    group.attrs["multiscales"] = [described]
+    assert command("denoise", "a.zarr", "-o", "b.zarr").err == ""
+    assert_denoised(zarr.open_array("b.zarr/0")[...], pixels, "NZYX", spacing=(3, 1, 1))

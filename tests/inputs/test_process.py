@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import textwrap
 import threading
 import time
@@ -24,6 +25,7 @@ from skbitonic._core import workers
 
 TESTS = Path(__file__).resolve().parent.parent
 SANITIZED = "asan" in os.environ.get("LD_PRELOAD", "")
+FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
 THREADED_SHAPES = {1: (30_000,), 2: (150, 170), 3: (20, 36, 40)}  # enough to start threads for
 
 
@@ -366,7 +368,31 @@ def test_ctrl_c_is_seen_late_in_a_call_too(shape, refine):
     assert longest_deafness(call, lambda _: ended) < 1
 
 
+@pytest.mark.skipif(not FREE_THREADED, reason="needs a Python without the GIL")
+def test_no_function_brings_back_the_gil():
+    python("""
+        import sys
+        from catalogue import ENTRIES, noisy
+
+        for entry in ENTRIES:
+            entry(noisy(entry.shape))
+            assert not sys._is_gil_enabled(), entry
+    """)
+
+
+def test_threads_never_share_a_buffer():
+    def fill(value):
+        for turn in range(3000):
+            array = _simd.machine.empty((50 + turn % 200,), np.dtype(np.int32))
+            array[:] = value
+            assert (array == value).all()
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(fill, range(4)))
+
+
 @pytest.mark.skipif(sys.platform != "linux" or SANITIZED, reason="needs RLIMIT_AS")
+@pytest.mark.skipif(FREE_THREADED, reason="its allocator leaves no gaps in the heap for libgomp")
 def test_a_failed_allocation_is_a_memory_error():
     code = f"""
         import itertools, resource
