@@ -82,6 +82,6 @@ def _channels(element: Any) -> list[Channel]:
         names = [x.get("UserDefName") for x in element.iterfind("Data/Image//WideFieldChannelInfo")]
     names = names if len(names) == len(tables) else [None] * len(tables)
     return [
-        Channel(name and name.removeprefix("Leica/"), _COLOURS.get(table.lower()))
+        Channel(name, _COLOURS.get(table.lower()))
         for name, table in zip(names, tables, strict=True)
     ]

@@ -60,15 +60,22 @@ class File(ImageFile):
     def __init__(self, path: Path, resources: contextlib.ExitStack) -> None:
         resources.enter_context(_raising_what_is_logged())
         self._file = resources.enter_context(path.open("rb"))
-        self._tiff = tiff = resources.enter_context(tifffile.TiffFile(self._file))
+
+        def open_as(**kinds: bool) -> Any:
+            self._file.seek(0)
+            return resources.enter_context(tifffile.TiffFile(self._file, **kinds))
+
+        self._tiff = tiff = open_as()
+        if tiff.is_shaped and any(x.is_reduced and not x.is_shaped for x in tiff.pages[1:2]):
+            # GDAL has added overviews, of which tifffile's own description knows nothing.
+            self._tiff = tiff = open_as(is_shaped=False)
         self._ome = Description(tiff.ome_metadata) if tiff.is_ome else None
         if self._ome and self._ome.spans_files:
             warnings.warn(
                 "is one of a set of files, and is read by itself; keep the names of the set",
                 stacklevel=1,
             )
-            self._file.seek(0)
-            self._tiff = tiff = resources.enter_context(tifffile.TiffFile(self._file, is_ome=False))
+            self._tiff = tiff = open_as(is_ome=False)
         for page in tiff.pages:
             ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
             check_complete(max(ends, default=0), tiff.filehandle.size)

@@ -39,7 +39,7 @@ LIF_XML = """<Element><Data><Image><ImageDescription><Channels>
 </ImageDescription><Attachment><ATLConfocalSettingDefinition><DetectorList>
 <Detector Channel="1" IsActive="0"/><Detector Channel="2" IsActive="1"/>
 <Detector Channel="3" IsActive="1"/></DetectorList><Spectro><MultiBand Channel="1" DyeName="DAPI"/>
-<MultiBand Channel="2" DyeName="Leica/FITC"/><MultiBand Channel="3" DyeName="Cy5 é"/></Spectro>
+<MultiBand Channel="2" DyeName="FITC"/><MultiBand Channel="3" DyeName="Cy5 é"/></Spectro>
 </ATLConfocalSettingDefinition></Attachment></Image></Data></Element>"""
 
 

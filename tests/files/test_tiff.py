@@ -390,6 +390,18 @@ def test_the_colours_of_a_scale_bar_in_a_grey_palette(command, size):
     assert_denoised(found, pixels, "YX", step=3, mask=~marks)
 
 
+def test_overviews_that_the_description_does_not_know(command):
+    pixels = noisy((64, 64))
+    with tifffile.TiffWriter("a.tif") as file:
+        file.write(pixels)
+        file.write(pixels[::2, ::2], subfiletype=1, metadata=None)
+    command("denoise", "a.tif", "-o", "b.tif")
+    with tifffile.TiffFile("b.tif") as file:
+        first, second = (page.asarray() for page in file.pages)
+    assert_denoised(first, pixels, "YX")
+    assert_allclose(second, first.reshape(32, 2, 32, 2).mean((1, 3)), atol=0.5)
+
+
 def test_a_cloud_optimised_layout_is_named(command):
     with tifffile.TiffWriter("a.tif") as file:
         file.filehandle.write(
