@@ -1,6 +1,8 @@
 """What the user is told: one line for each fault, and a bar on a terminal."""
 
 import contextlib
+import errno
+import logging
 import sys
 import textwrap
 import traceback
@@ -81,7 +83,7 @@ class Console:
 
 @contextlib.contextmanager
 def routing_warnings() -> Iterator[None]:
-    """Send every library's warnings to the file that their thread is working on."""
+    """Send every library's warnings and log to the file that their thread is working on."""
 
     def route(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if (held := held_warnings.get()) is not None:
@@ -89,10 +91,18 @@ def routing_warnings() -> Iterator[None]:
         elif not issubclass(category, _UNSHOWN):
             print(f"skbitonic: warning: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("always")
-        warnings.showwarning = route
-        yield
+    class Router(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            route(record.getMessage(), UserWarning)
+
+    usual, logging.lastResort = logging.lastResort, Router(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            warnings.showwarning = route
+            yield
+    finally:
+        logging.lastResort = usual
 
 
 def some(names: list[str]) -> str:
@@ -107,7 +117,12 @@ def _cause(error: Exception, path: Path) -> str:
         )  # tifffile's is a ValueError
     if isinstance(error, MemoryError):
         return "there is not enough memory"
-    if isinstance(error, OSError) and error.strerror:
+    # A damaged file may point to before its start, which is an invalid argument to `seek`.
+    if (
+        isinstance(error, OSError)
+        and error.strerror
+        and (error.filename or error.errno != errno.EINVAL)
+    ):
         other = error.filename not in (None, path, str(path))
         return f"{error.filename}: {error.strerror}" if other else error.strerror
     *_, (frame, _) = traceback.walk_tb(error.__traceback__)

@@ -56,7 +56,8 @@ def acquisition(image: Any) -> Acquisition:
     def read(indices: dict[str, int], rows: slice, columns: slice) -> Array:
         return image.frame(**{own[name]: index for name, index in indices.items()})[rows, columns]
 
-    steps = {axis: float(at[1] - at[0]) for axis, at in image.coords.items() if len(at) > 1}
+    places = {axis: image.coords.get(axis, ()) for axis in "TZYX"}
+    steps = {axis: float(at[1] - at[0]) for axis, at in places.items() if len(at) > 1}
     return Acquisition(
         image.path,
         {names[axis]: length for axis, length in image.sizes.items()},

@@ -112,7 +112,8 @@ def _picture(array: Any, pyramid: dict[str, Any], group: Any) -> Picture:
     for holder in pyramid, pyramid["datasets"][0]:
         for step in holder.get("coordinateTransformations") or ():
             if step.get("type") == "scale":
-                scale = scale * (step["scale"] if "scale" in step else group[step["path"]][...])
+                sizes = step["scale"] if "scale" in step else group[step["path"]][...]
+                scale = scale * np.array(sizes, float)
     sizes = [
         (float(size) if letter not in "TCN" else None, axis.get("unit") or "")
         for size, letter, axis in zip(scale, known, axes, strict=True)
@@ -123,9 +124,10 @@ def _picture(array: Any, pyramid: dict[str, Any], group: Any) -> Picture:
 def _letters(axes: list[dict[str, str]]) -> str:
     """By each axis's type, or else its name. Space under other names is in the order ZYX."""
     kinds = {"time": "T", "channel": "C"}
-    named = [letter_for(axis["name"]) for axis in axes]
+    named = [letter_for(axis.get("name") or "") for axis in axes]
     letters = [
-        kinds.get(x["type"], "N") if x.get("type") else y for x, y in zip(axes, named, strict=True)
+        kinds.get(axis["type"], name if name in "ZYX" else "N") if axis.get("type") else name
+        for axis, name in zip(axes, named, strict=True)
     ]
     space = [place for place, axis in enumerate(axes) if axis.get("type") == "space"]
     usual = "ZYX"[-len(space) :].rjust(len(space), "N")

@@ -36,7 +36,8 @@ class File(Converted):
         tiles = [_tile(czi, x) for x in czi.subblock_directory if x.stored_shape == x.shape]
         for tile in set(x.shape for x in tiles):
             check_claim(tile, tiles[0].dtype, path.stat().st_size)
-        stamps = (x.data() for x in czi.attachments() if x.attachment_entry.name == "TimeStamps")
+        attached = czi.attachments() if czi.header.attachment_directory_position else ()
+        stamps = (x.data() for x in attached if x.attachment_entry.name == "TimeStamps")
         found = acquisitions(tiles, czi.metadata() or "<none/>", next(stamps, ()))
         super().__init__(scenes_of(found, path.stat().st_size))
 

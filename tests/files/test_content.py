@@ -1,5 +1,6 @@
 """What a file holds, beyond what it says; and what lies beside it."""
 
+import logging
 import os
 from pathlib import Path
 
@@ -157,3 +158,10 @@ def test_an_error_from_compiled_code_gets_a_line(command, monkeypatch):
     nameless = eval("lambda *_: int('x')", {})  # Cython's frames have no module's name either
     monkeypatch.setattr(np, "load", nameless)
     assert "invalid literal" in command("noise", "a.npy", status=1).err
+
+
+def test_what_a_library_logs_is_a_warning_about_its_file(command, monkeypatch):
+    np.save("a.npy", noisy((30, 30)))
+    log, load = logging.Logger("reader"), np.load  # with no handler, as in a command
+    monkeypatch.setattr(np, "load", lambda path: log.warning("odd %s", "tag") or load(path))
+    assert "skbitonic: a.npy: warning: odd tag\n" in command("noise", "a.npy").err

@@ -72,6 +72,7 @@ def subblock(pixels, start, order, old, shrunk=1):
 def czi_of(monkeypatch, entries):
     stamps = Stand(attachment_entry=Stand(name="TimeStamps"), data=lambda: [7, 9.5, 12])
     file = Stand(subblock_directory=entries, metadata=lambda: CZI_XML, attachments=lambda: [stamps])
+    file.header = Stand(attachment_directory_position=1)
     return install(monkeypatch, czifile, "CziFile", "a.czi", file)
 
 
@@ -122,7 +123,8 @@ def lif_image(pixels, axes, steps):
         dtype=pixels.dtype,
         nbytes=pixels.nbytes,
         memory_block=Stand(offset=0, size=pixels.nbytes),
-        coords={axis: 3 + step * np.arange(sizes[axis]) for axis, step in steps.items()},
+        coords={axis: 3 + step * np.arange(sizes[axis]) for axis, step in steps.items()}
+        | {"C": ["a", "b"]},
         frames=Stand(frame_sizes={axis: sizes[axis] for axis in axes[-2:]}),
         frame=lambda **at: pixels[tuple(at.pop(axis) for axis in axes[:-2])],
         xml_element=ElementTree.fromstring(LIF_XML),
