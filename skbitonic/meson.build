@@ -75,7 +75,7 @@ py.extension_module(
   c_args: [
     '-DSKBITONIC_VERSION="@0@"'.format(meson.project_version()),
     '-DSKBITONIC_HAS_AVX2=@0@'.format(has_avx2.to_int()),
-  ],
+  ] + cc.get_supported_arguments('-Wno-unused-but-set-variable'),  # without OpenMP
   override_options: ['optimization=1'],
   dependencies: openmp,
   subdir: 'skbitonic/_simd',

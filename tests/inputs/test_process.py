@@ -247,6 +247,27 @@ def test_a_child_that_imports_after_its_parent_used_openmp_and_then_forks():
     """)
 
 
+@pytest.mark.skipif(not _simd.machine.LLVM_OPENMP, reason="only LLVM's runtime minds a twin")
+@pytest.mark.parametrize("ours_first", [True, False])
+def test_beside_another_copy_of_the_openmp_runtime(tmp_path, ours_first):
+    (runtime,) = (x for x in threadpoolctl.threadpool_info() if x["prefix"] == "libomp")
+    twin = shutil.copy(runtime["filepath"], tmp_path / f"twin{Path(runtime['filepath']).suffix}")
+    steps = [
+        "import skbitonic; skbitonic.denoise_bitonic(np.eye(300), 0.1, workers=2)",
+        f"assert ctypes.CDLL({str(twin)!r}).omp_get_max_threads() > 0",
+    ]
+    start = "import ctypes, os, numpy as np; os.environ.pop('KMP_DUPLICATE_LIB_OK', None)"
+    python("; ".join([start, *steps[:: 1 if ours_first else -1]]))
+
+
+@pytest.mark.skipif(not Path("/proc/cpuinfo").exists(), reason="needs Linux, or Wine on it")
+def test_the_widest_build_that_the_processor_runs_is_found():
+    flags = set(Path("/proc/cpuinfo").read_text().split())
+    built = _simd.has_build("skbitonic._core", "avx2")
+    assert (built and {"avx2", "fma", "bmi2"} <= flags) == _simd.machine.AVX2
+    assert (built and {"avx512bw", "avx512dq", "avx512vl"} <= flags) == _simd.machine.AVX512
+
+
 V1 = "cpu/job/cpu.cfs_quota_us", "cpu/job/cpu.cfs_period_us"
 
 
