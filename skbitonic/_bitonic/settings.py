@@ -22,6 +22,7 @@ from skbitonic._noise.spectrum import BLOCK_SIDE
 from skbitonic._refine.constants import FITTED, Constants
 from skbitonic._refine.keep_light import KeepLight
 from skbitonic._refine.refiner import SEPARATE_SLICES, Refiner
+from skbitonic._refine.spots import Photons
 
 DEFAULT_LEVELS = 5
 
@@ -117,11 +118,22 @@ def make_plan(
                 settings.refine,
                 constants,
                 not settings.remove_outliers,
+                _photons(noise),
             ),
         )
     if any(noise.scarce) and isinstance(noise.scaling, CurvedScaling):
         refinements += (KeepLight(noise.scaling.curves, noise.scarce, len(shape)),)
     return Plan(noise.scaling, output, levels, refinements, noise.exclusions)
+
+
+def _photons(noise: NoiseModel) -> Photons | None:
+    """In steps, so that like images share a plan. A mix of channels has no one level of light."""
+    if not (
+        isinstance(noise.scaling, CurvedScaling) and len(noise.scarce) == 1 and noise.scarce[0]
+    ):
+        return None
+    (curve,) = noise.scaling.curves
+    return Photons(round(-2 / curve.slope, 1), round(noise.deviation, 2)) if curve.slope else None
 
 
 def for_sensor(plan: Plan, noise: NoiseModel, data_range: float | None) -> Plan:

@@ -14,7 +14,7 @@ from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
 from skbitonic._refine.clean_edges import GUARD_RADIUS, guard_clean_edges
 from skbitonic._refine.constants import Constants
 from skbitonic._refine.patch_wiener import PatchWiener
-from skbitonic._refine.spots import Spots
+from skbitonic._refine.spots import Photons, Spots
 from skbitonic._refine.wiener import SlidingWiener
 
 #: Slices this many pixels apart share no window.
@@ -39,10 +39,11 @@ class Refiner:
         refine: int,
         constants: Constants,
         specks: bool = True,
+        photons: Photons | None = None,
     ) -> "Refiner":
         """For an image or a volume with that `spacing`."""
         mixed = replace(spectrum, basis=np.eye(len(spectrum.basis)))
-        return cls(*_steps_for(mixed, spacing, refine, constants, specks), spectrum.basis)
+        return cls(*_steps_for(mixed, spacing, refine, constants, specks, photons), spectrum.basis)
 
     @property
     def _steps(self) -> tuple[Local, ...]:
@@ -102,7 +103,12 @@ class Refiner:
 
 @lru_cache(maxsize=16)
 def _steps_for(
-    spectrum: Spectrum, spacing: tuple[float, ...], refine: int, constants: Constants, specks: bool
+    spectrum: Spectrum,
+    spacing: tuple[float, ...],
+    refine: int,
+    constants: Constants,
+    specks: bool,
+    photons: Photons | None,
 ) -> tuple[SlidingWiener, tuple[PatchWiener, ...], Spots]:
     depth = None
     if len(spacing) == 3:
@@ -112,7 +118,7 @@ def _steps_for(
     return (
         SlidingWiener(spectrum, constants, depth),
         groups,
-        Spots(spectrum, spacing, constants, specks),
+        Spots(spectrum, spacing, constants, specks, photons),
     )
 
 

@@ -113,7 +113,7 @@ def add_spots(
     positions_t surroundings,  # IN: where the remainder shows how strong the noise really is
     positions_t offsets,  # IN: the pixels of a spot
     taps_t shape,  # IN: its values, for a `remainder` of 1
-    float calm, float wariness,
+    float calm, float wariness, float softness,
     bint dark,  # add spots that are dark in the first channel too?
     out_planes_t out,  # IN and OUT (channel)
     positions_t rows, Py_ssize_t width, int _workers,
@@ -121,10 +121,11 @@ def add_spots(
     """Add each spot in proportion to its probability. O(1) a pixel, and O(offsets) a spot.
 
     The odds of no spot are 1, times e^wariness for each unit by which the variance around exceeds
-    `calm`. Spots overlap and are few, so one thread adds them all.
+    `calm`. The ratio of all rivals' odds to those counts only to the power `softness`, so that a
+    doubtful spot comes back in part. Spots overlap and are few, so one thread adds them all.
     """
     cdef Py_ssize_t row, start, at, k, c, channels = remainder.shape[0]
-    cdef float total, amount, unit, variance
+    cdef float total, doubt, share, amount, unit, variance
     with nogil:
         for row in range(rows.shape[0]):
             for start from rows[row] <= start < rows[row] + width by LANES:
@@ -136,10 +137,12 @@ def add_spots(
                     unit, variance = 1 if noise is None else 1 / noise[0, at], 0
                     for c in range(channels):
                         variance += unrest(&remainder[c, at], surroundings, scales[c] * unit)
-                    total = expf(min(wariness * max(variance / channels - calm, 0), 80))
+                    doubt = expf(min(wariness * max(variance / channels - calm, 0), 60))
+                    total = 0
                     for k in range(odds.shape[0]):
                         total += sum_around(&odds[k, at], rivals)
+                    share = odds[size, at] / total / (1 + powf(doubt / total, softness))
                     for c in range(channels):
-                        amount = remainder[c, at] * (odds[size, at] / total)
+                        amount = remainder[c, at] * share
                         for k in range(offsets.shape[0]):
                             out[c, at + offsets[k]] += amount * shape[k]

@@ -9,6 +9,7 @@ round.
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from skbitonic._noise.spectrum import Spectrum
 from skbitonic._refine import kernels
 from skbitonic._refine.constants import Constants
 
-# In pixels. A spot of any width from 0.5 to 3 gives one of these 95% of its best response.
-_WIDTHS = (0.65, 1.2, 2.2)
+# In pixels, by the number of axes. A spot of any width from 0.5 to 5 gives one of these 95% of its
+# best response. In a volume, a ball wider than 3 has so many voxels that the filters keep it.
+_WIDTHS = {2: (0.65, 1.2, 2.2, 3.6), 3: (0.65, 1.2, 2.2)}
 
 # No optics make a spot of one pixel. That is a rival which is not given back, so that the outliers
 # of real noise do not grow into spots.
@@ -37,8 +39,37 @@ _CALM = 1.25
 
 _RIVALS = 2
 
+# Under 1, a spot's share rises more gently with the evidence than its probability does.
+_SOFTNESS = 0.75
+
+# Twice the root of a count plus 3/8 has a variance of about 1 less this over its own square. A test
+# that took it for 1 would ask for seven deviations at one photon a pixel. Theory gives 1.5; this
+# also undoes there the excess with which scarce photons are filtered.
+_ROOT_DEFICIT = 1.9
+
+_LEAST_VARIANCE = 0.25
+
+# Only the sum of so many pixels is near enough to normal for that to help.
+_MANY_PIXELS = 50
+
 # The surroundings are sampled this far, at every second pixel.
 _SURROUNDINGS = {2: 10, 3: 6}
+
+
+class Photons(NamedTuple):
+    """Of an image of one channel whose working values are the roots of scarce counts."""
+
+    zero: float  # the working value at which that root would be 0
+    unit: float  # the working value of one deviation, where there are many photons
+
+    def deviations(self, estimate: Floats, noise: Floats | None) -> Floats:
+        """The noise's true size, as a map in place of `noise`."""
+        with np.errstate(all="ignore"):  # margins hold anything
+            deficit = np.float32(_ROOT_DEFICIT * self.unit**2) / np.square(
+                estimate - np.float32(self.zero)
+            )
+            found = np.sqrt(np.fmax(1 - deficit, np.float32(_LEAST_VARIANCE)))
+            return found if noise is None else found * noise
 
 
 @dataclass(frozen=True)
@@ -50,16 +81,21 @@ class Spots:
     constants: Constants
     #: Whether to give back the narrowest dark spots. Where pixels die, those are faults.
     specks: bool = True
+    photons: Photons | None = None
+
+    @property
+    def _widths(self) -> tuple[float, ...]:
+        return _WIDTHS[len(self.spacing)]
 
     @functools.cached_property
     def margin(self) -> Shape:
         """That its grid needs."""
-        return self._pixels(max(_SURROUNDINGS[len(self.spacing)], _extent(_WIDTHS[-1])))
+        return self._pixels(max(_SURROUNDINGS[len(self.spacing)], _extent(self._widths[-1])))
 
     @functools.cached_property
     def reach(self) -> Shape:
         """From a pixel to a spot's centre, to its surroundings, and through the blur."""
-        spot = self._pixels(_extent(_WIDTHS[-1]))
+        spot = self._pixels(_extent(self._widths[-1]))
         return tuple(2 * r + max(m, r + _RIVALS) for r, m in zip(spot, self.margin, strict=True))
 
     def restore(self, grid: Grid, noisy: Floats, estimate: Floats, noise: Floats | None) -> None:
@@ -74,40 +110,50 @@ class Spots:
     ) -> None:
         """The channels are tested together, so that a spot comes back in its own colour."""
         threshold, channels = _THRESHOLDS[len(noisy)], slice(first, first + len(noisy))
-        remainder, odds, found = grid.empty(len(noisy)), grid.empty(len(_WIDTHS) + 1), []
+        remainder, odds, found = grid.empty(len(noisy)), grid.empty(len(self._widths) + 1), []
         for batch in grid.batches(len(noisy)):
             kernels.combine(noisy, 1, estimate, -1, remainder, *batch)
-        for width, out in zip((*_WIDTHS, _LONE), odds, strict=True):
+        in_dark = noise if self.photons is None else self.photons.deviations(estimate, noise)
+        for width, out in zip((*self._widths, _LONE), odds, strict=True):
             spot = _spot(width, self.spacing)
             blurred = remainder  # whose margins the first blur has made 0
             if width != _LONE:
                 blurred = grid.extend(blur(grid, remainder, spot.gaussian, 0), 0)
             scales, ring = self._scales[width][channels], grid.offsets(spot.ring)
+            own = in_dark if spot.pixels > _MANY_PIXELS else noise
             figures = {
                 "height": self.constants.spot_bump / spot.peak,
                 "boost": self.constants.spot_boost,
-                # A wider spot has more places that fit it equally well.
-                "prior": -threshold / 2 / math.log(2) - math.log2(width / _WIDTHS[0]),
+                "prior": -threshold / 2 / math.log(2) - math.log2(self._places(width)),
             }
             for batch in grid.batches(len(ring) * len(noisy)):
-                kernels.odds_of_spots(blurred, estimate, noise, scales, ring, figures, out, *batch)
-            found.append((spot, (blurred, noise, scales)))
+                kernels.odds_of_spots(blurred, estimate, own, scales, ring, figures, out, *batch)
+            found.append((spot, (blurred, own, scales)))
 
         grid.extend(odds, 0)
         rivals = grid.offsets(window_steps(self._pixels(_RIVALS)))
         doubt = _CALM if self.spectrum.variances is None else 1, threshold / 2
         for size, (spot, seen) in enumerate(found[:-1]):
             places = rivals, grid.offsets(spot.around), grid.offsets(spot.steps)
-            rule = *doubt, self.specks or size > 0
+            rule = *doubt, _SOFTNESS, self.specks or size > 0
             for batch in grid.batches(len(noisy) * (len(spot.steps) + len(spot.around))):
                 kernels.add_spots(odds, size, *seen, *places, spot.shape, *rule, estimate, *batch)
 
     @functools.cached_property
     def _scales(self) -> dict[float, Floats]:
         """For each width, from a blurred remainder to the deviations of its noise."""
-        taps = {width: _spot(width, self.spacing).taps for width in (*_WIDTHS, _LONE)}
+        taps = {width: _spot(width, self.spacing).taps for width in (*self._widths, _LONE)}
         under = self.spectrum.variances_under
         return {width: under(x).astype(np.float32) ** -0.5 for width, x in taps.items()}
+
+    def _places(self, width: float) -> float:
+        """A wider spot has more places that fit it equally well, which share its odds.
+
+        But wide ones are cells, which are not rare, and white noise seldom makes one. Of other
+        noise, a spectrum of 8 x 8 pixels does not tell how often it does.
+        """
+        finest, second, *_ = self._widths
+        return (min(width, second) if self.spectrum.variances is None else width) / finest
 
     def _pixels(self, length: float) -> Shape:
         return tuple(int(length / size + 0.5) for size in self.spacing)
@@ -129,6 +175,11 @@ class _Spot:
     @functools.cached_property
     def peak(self) -> float:
         return self.shape.max()
+
+    @functools.cached_property
+    def pixels(self) -> float:
+        """The number whose plain mean would be as steady as the blur."""
+        return self.shape.sum()
 
 
 @functools.lru_cache(maxsize=32)

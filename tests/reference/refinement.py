@@ -156,16 +156,19 @@ def guard_clean_edges(refined, draft, noise, c):
     return refined + share * (side - refined)
 
 
-def restore_spots(noisy, estimate, noise, c):
+def restore_spots(noisy, estimate, given, c, photons=None):
     """Up to three channels of square pixels or cubes, under white noise."""
-    ndim, found = noise.ndim, []
+    ndim, found = given.ndim, []
     threshold = round(stats.chi2.isf(stats.chi2.sf(25, 1), len(noisy)), 1)
-    for width in (0.65, 1.2, 2.2, 0.2):
+    for width in (0.65, 1.2, 2.2, *[3.6] * (ndim == 2), 0.2):
         radius = int(2.5 * width + 0.5)
         line = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
         spot = functools.reduce(np.multiply.outer, [line] * ndim)[np.newaxis]
         spot /= np.linalg.norm(spot)
-        seen = ndimage.correlate(noisy - estimate, spot, mode="constant")
+        seen, noise = ndimage.correlate(noisy - estimate, spot, mode="constant"), given
+        if photons and spot.sum() ** 2 > 50:
+            roots = (estimate[0] - photons.zero) / photons.unit
+            noise = given * np.sqrt(np.maximum(1 - 1.9 / roots**2, 0.25))
         size = np.linalg.norm(seen, axis=0)
         ways = [way for way in window((1,) * ndim, False) if way.any()]
         ring = [np.rint(radius * way / np.linalg.norm(way)).astype(int) for way in ways]
@@ -173,17 +176,18 @@ def restore_spots(noisy, estimate, noise, c):
         bump = np.sum(seen / size * (estimate - around), axis=1).min(axis=0).clip(0)
         bump *= c.spot_bump / spot.max() / noise
         clearness = size / noise + bump / (1 + bump / c.spot_boost)
-        odds = np.exp(np.minimum((clearness**2 - threshold) / 2, 99)) * 0.65 / width
-        found.append((width, spot, seen, np.clip(odds, 0.01, 2.0**50) - 0.01))
+        odds = np.exp(np.minimum((clearness**2 - threshold) / 2, 99)) * 0.65 / min(width, 1.2)
+        found.append((width, noise, spot, seen, np.clip(odds, 0.01, 2.0**50) - 0.01))
     rivals = ndimage.correlate(sum(x[-1] for x in found), np.ones((5,) * ndim), mode="constant")
     result = estimate.copy()
-    for width, spot, seen, odds in found[:-1]:
+    for width, noise, spot, seen, odds in found[:-1]:
         steps = 2 * window((5 if ndim == 2 else 3,) * ndim, True)
         steps = steps[np.abs(steps).max(axis=1) > 2 * width]
         squares = [np.minimum((neighbours(seen, s, "constant") / noise) ** 2, 9) for s in steps]
         excess = (np.mean(squares, axis=(0, 1)) - 1.25).clip(0)
-        none = np.exp(np.minimum(threshold / 2 * excess, 80))
-        result += ndimage.convolve(seen * odds / (none + rivals), spot, mode="constant")
+        none = np.exp(np.minimum(threshold / 2 * excess, 60))
+        share = odds / rivals.clip(1e-30) * rivals**0.75 / (none**0.75 + rivals**0.75)
+        result += ndimage.convolve(seen * share, spot, mode="constant")
     return result
 
 

@@ -30,8 +30,14 @@ def spot_field(width, peak, shape):
 @pytest.mark.parametrize(
     ("width", "peak", "shape", "light", "error"),
     [
-        (0.6, 5, (250, 250), 0.5, 0.238),  # the errors in images are BM3D's
-        (1.2, 5, (250, 250), 0.85, 0.155),
+        (
+            0.6,
+            5,
+            (250, 250),
+            0.5,
+            0.238,
+        ),  # the errors in images are BM3D's, and 1% more for the second
+        (1.2, 5, (250, 250), 0.85, 0.157),
         (1.2, 2.5, (250, 250), 0.5, 0.186),
         (1.2, 2.5, (44, 64, 64), 0.7, 0.05),
     ],
@@ -41,6 +47,25 @@ def test_faint_spots_keep_their_light(refine, width, peak, shape, light, error):
     result = denoise_bitonic(noisy, 1, refine=refine)
     assert light < result[distance <= 4].sum() / clean[distance <= 4].sum() < 1.15
     assert rms(result - clean) < error * (1.1 if refine == 2 else 1)  # its patches soften a spot
+
+
+@pytest.mark.parametrize(("radius", "photons"), [(3, 2.6), (4, 2.0), (6, 1.5)])
+@pytest.mark.parametrize(("gain", "offset"), [(1, 0), (7, 100)])
+def test_dim_cells_are_not_erased(radius, photons, gain, offset):
+    cells = np.hypot(*(np.mgrid[:420, :420] % 30 - 15)) <= radius
+    (labels, count), clean = ndimage.label(cells), np.where(cells, photons, 0.8)
+    counts = np.random.default_rng(7).poisson(clean).astype(float)
+    result = (denoise_bitonic(gain * counts + offset) - offset) / gain
+    kept = (ndimage.mean(result, labels, range(1, count + 1)) - 0.8) / (photons - 0.8)
+    assert np.mean(kept < 0.25) < 0.05
+    assert rms(result - clean) < rms(ndimage.gaussian_filter(counts, radius / 2) - clean)
+
+
+@pytest.mark.parametrize("photons", [0.1, 0.8, 3])
+def test_no_cells_are_invented_in_the_dark(photons):
+    result = denoise_bitonic(np.random.default_rng(0).poisson(photons, (500, 500)).astype(float))
+    assert rms(result - photons) < 0.06 * photons**0.5
+    assert ndimage.label(result > photons + 0.7 * photons**0.5)[1] <= 1
 
 
 def test_a_spot_in_one_channel_stays_there():

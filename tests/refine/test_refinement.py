@@ -14,7 +14,7 @@ from skbitonic._noise.spectrum import Spectrum
 from skbitonic._refine.clean_edges import GUARD_RADIUS, guard_clean_edges
 from skbitonic._refine.constants import FITTED
 from skbitonic._refine.patch_wiener import PatchWiener
-from skbitonic._refine.spots import Spots
+from skbitonic._refine.spots import Photons, Spots
 from skbitonic._refine.wiener import SlidingWiener
 
 
@@ -137,19 +137,22 @@ def test_guard_of_clean_edges(shape, channels, uneven):
 
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("shape", [(50, 61), (8, 9), (14, 15, 20)])
-@pytest.mark.parametrize(("uneven", "channels"), [(False, 1), (True, 2), (False, 4)])
-def test_spots(shape, uneven, channels):
+@pytest.mark.parametrize(
+    ("uneven", "channels", "photons"),
+    [(False, 1, None), (True, 2, None), (False, 4, None), (True, 1, Photons(-1.7, 0.9))],
+)
+def test_spots(shape, uneven, channels, photons):
     rng, noise = np.random.default_rng(0), noise_map(shape) if uneven else None
     points = np.zeros((channels, *shape))
     points.flat[rng.choice(points.size, 8)] = rng.choice([-1, 1], 8)
     clean = sum(ndimage.gaussian_filter(points, (0, *[w] * len(shape))) for w in (0.7, 1.5))
     clean *= 8 / np.abs(clean).max()
     noisy, estimate = clean + rng.normal(size=clean.shape), 0.2 * clean
-    step = Spots(Spectrum(np.eye(channels)), (1.0,) * len(shape), FITTED)
+    step = Spots(Spectrum(np.eye(channels)), (1.0,) * len(shape), FITTED, photons=photons)
     found = run(step.restore, step.margin, noisy, estimate, noise, workers=3)
     level = noise if uneven else np.ones(shape)
     groups = np.split(np.array([noisy, estimate]), range(3, channels, 3), axis=1)
-    expected = np.concatenate([reference.restore_spots(*x, level, FITTED) for x in groups])
+    expected = np.concatenate([reference.restore_spots(*x, level, FITTED, photons) for x in groups])
     assert_allclose(found, expected, atol=1e-3)
     assert np.abs(found - estimate).max() > 1
 
