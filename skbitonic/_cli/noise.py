@@ -10,6 +10,7 @@ from skbitonic._cli.console import Console
 from skbitonic._cli.paths import find
 from skbitonic._cli.pictures import tell_assumptions, with_axes
 from skbitonic._core.caller import holding_warnings, warn
+from skbitonic._files.content import with_mosaic
 from skbitonic._files.filtering import measure
 from skbitonic._files.formats import opened
 from skbitonic._files.picture import Picture
@@ -38,7 +39,7 @@ def run(inputs: list[Path], axes: str | None, as_json: bool, any_size: bool) -> 
 
 def _record(path: Path, picture: Picture) -> dict[str, Any]:
     with holding_warnings() as caught:
-        noise = measure(picture)
+        noise = measure(with_mosaic(picture))
     for warning in caught:
         warn(*warning)
     return {

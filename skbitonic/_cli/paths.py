@@ -70,7 +70,15 @@ def _images_in(folder: Path, console: Console, output: Path | None) -> list[Foun
 
 def _is_listed(path: Path) -> bool:
     """In a folder only DICOM is known by its content. Its index would name the old images."""
-    if is_zarr(path) or format_named(path):
+    if (
+        path.suffix.lower() in (".map", ".rec", ".st", ".ali")
+        and os.access(path, os.R_OK)
+        and path.is_file()
+    ):
+        # Many other things are called so.
+        with path.open("rb") as file:
+            return file.read(212).endswith(b"MAP ")
+    if is_zarr(path) or (format_named(path) and path.suffix.lower() != ".ima"):
         return True
     return format_within(path) == "dicom" and not path.name.upper().startswith("DICOMDIR")
 

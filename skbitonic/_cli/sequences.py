@@ -23,29 +23,37 @@ Numbered = list[tuple[int, Path]]
 
 def tasks_for(paths: list[Path], axis: str | None, console: Console) -> list[Task]:
     """All the `paths`, in their order but for that of a series."""
-    joint: list[Task] = []
+    slices = {path: None for path in paths if format_of(path) == "dicom"}
+    others = [path for path in paths if path not in slices]
+    joint = list(_of_dicom(list(slices), axis, console))
     if axis:
-        for series in _numbered(paths, axis):
-            _tell_gaps(series, console)
-            joint.append(Task([path for _, path in series], axis))
+        joint += _sequences(others, axis, console)
         if paths and not joint:
             console.say(paths[0], "warning: no files are numbered alike, so each is filtered alone")
     else:
-        slices = {path: None for path in paths if format_of(path) == "dicom"}
-        joint += _volumes(list(slices), console)
-        _hint([path for path in paths if path not in slices], console)
+        _hint(others, console)
     owners = {path: task for task in joint for path in task.paths}
     tasks = (owners.get(path) or Task([path]) for path in paths)
     return list({task.paths[0]: task for task in tasks}.values())
 
 
-def _volumes(slices: list[Path], console: Console) -> Iterator[Task]:
+def _of_dicom(slices: list[Path], axis: str | None, console: Console) -> Iterator[Task]:
+    """Whatever their names, only the files of one series are filtered together."""
     with contextlib.suppress(ImportError):  # each file then gets a line that names the extra
         if len(slices) > 1:
-            from skbitonic._files.dicom_volumes import find_volumes
+            from skbitonic._files.dicom_volumes import find_series, find_volumes
 
-            for paths, step in find_volumes(slices, console.say):
-                yield Task(paths, "Z", step)
+            if axis == "T":
+                for paths in find_series(slices):
+                    yield from _sequences(paths, axis, console)
+            else:
+                yield from (Task(x, "Z", step) for x, step in find_volumes(slices, console.say))
+
+
+def _sequences(paths: list[Path], axis: str, console: Console) -> Iterator[Task]:
+    for series in _numbered(paths, axis):
+        _tell_gaps(series, console)
+        yield Task([path for _, path in series], axis)
 
 
 def _numbered(paths: list[Path], axis: str) -> Iterator[Numbered]:

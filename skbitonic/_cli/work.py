@@ -69,10 +69,11 @@ class Work:
         """The result of one file: by itself, or as a part of its series."""
         with self.console.about(path):
             self._check_free(path)
+            replaces = self.targets[path].exists()
             # Windows cannot replace the input while it is open, or any array maps it.
             with contextlib.ExitStack() as outputs, opened(path, self.request.any_size) as file:
                 self._stage(path, file, outputs, progress, joint)
-            copy_sidecars(path, self.targets[path], self.request.force)
+            copy_sidecars(path, self.targets[path], replaces)
             self.console.print(f"{path} -> {self.targets[path]}")
 
     def _stage(
@@ -127,7 +128,9 @@ class Work:
                 stacklevel=1,
             )
             return _Result(denoise(picture, None, floats, progress, folder), False)
-        pixels = denoise(content.with_mosaic(picture), options, floats, progress, folder)
+        if options.noise in ("auto", "white"):  # the others are not for mosaics
+            picture = content.with_mosaic(picture)
+        pixels = denoise(picture, options, floats, progress, folder)
         return _Result(pixels, check_result(picture, pixels, measured, holds_floats))
 
     def _series(self, progress: Progress) -> None:
@@ -139,7 +142,7 @@ class Work:
             return
         usual = statistics.mode(forms.values())
         members = {path: outlines[path] for path in forms if forms[path] == usual}
-        first = next(iter(members))
+        first, joint = next(iter(members)), None
         with self.console.about(first):
             self._prepare(first, [x for own in members.values() for x in own], holds_floats)
             if not any(map(self._is_free, members)):
@@ -150,8 +153,14 @@ class Work:
             filtered = functools.partial(self._filter, holds_floats=holds_floats, path=first)
             results = [filtered(x.picture, progress=p) for x, p in zip(series, spans, strict=True)]
             joint = _Joint(series, results, self.request.floats and holds_floats)
-            for path in members:
+        for path in members:
+            if joint:
                 self._write(path, SILENT, joint)
+            elif path != first:
+                with self.console.about(path):
+                    raise ValueError(
+                        f"is of one series with {first.name}, and is not written either"
+                    )
         for path in (path for path in forms if forms[path] != usual):
             own, others = (", ".join(str(x.shape) for x in outlines[p]) for p in (path, first))
             self.console.say(

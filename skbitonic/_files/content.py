@@ -17,8 +17,9 @@ _SHARE_ALIKE = 0.85
 # noise of one count leaves.
 _SHARE_ALIKE_ON_PAPER = 0.28
 
-# With more white paper than this, any marks are a drawing.
+# With more white paper than this the marks may be fine, and as few alike as noise of 3 leaves.
 _SHARE_WHITE = 0.8
+_SHARE_ALIKE_IF_FINE = 0.1
 
 # So many pixels that are not alike settle it.
 _EVIDENCE = 100_000
@@ -51,7 +52,7 @@ def is_artificial(picture: Picture, floats: bool) -> bool:
         if inner > _EVIDENCE and alike < _SHARE_ALIKE_ON_PAPER * inner:
             return False
     if white > _SHARE_WHITE * picture.size and len(levels) > 1:
-        return True
+        return alike >= _SHARE_ALIKE_IF_FINE * inner
     if not inner:
         return len(levels) == 2 and not floats
     return alike > inner * (_SHARE_ALIKE_ON_PAPER if 2 * white > picture.size else _SHARE_ALIKE)
@@ -60,13 +61,17 @@ def is_artificial(picture: Picture, floats: bool) -> bool:
 def with_mosaic(picture: Picture) -> Picture:
     """Marked as a camera's mosaic, if its levels alternate both along its rows and its columns."""
     lengths = dict(zip(picture.axes, picture.shape, strict=True))
-    if picture.mosaic or {"S", "Z"} & {*lengths} or min(lengths["Y"], lengths["X"]) < _LEAST_SIDE:
+    if (
+        picture.mosaic
+        or {"S", "S" if picture.assumed else "Z"} & {*lengths}
+        or min(lengths["Y"], lengths["X"]) < _LEAST_SIDE
+    ):
         return picture
     plane = np.array(picture.pixels[picture.centre({"Y": _SEARCHED, "X": _SEARCHED})], float)
     if not (_alternates(plane := plane.squeeze()) and _alternates(plane.T)):
         return picture
     warnings.warn("looks like a camera's colour mosaic, and is filtered as one", stacklevel=1)
-    return replace(picture, mosaic=True)
+    return replace(picture, axes=picture.axes.replace("Z", "N"), mosaic=True)
 
 
 def _alternates(plane: Array) -> bool:

@@ -186,7 +186,8 @@ def _mark_derived(data: Any, history: str) -> None:
         data.SourceImageSequence = [source]
     digest = hashlib.sha256(data.PixelData).hexdigest()
     data.SOPInstanceUID = _new_uid(source.ReferencedSOPInstanceUID, history, digest)
-    data.SeriesInstanceUID = _new_uid(data.get("SeriesInstanceUID", ""), history)
+    settings = history.partition(" --axes")[0]  # which differ for a slice that was filtered alone
+    data.SeriesInstanceUID = _new_uid(data.get("SeriesInstanceUID", ""), settings)
     data.file_meta.MediaStorageSOPInstanceUID = data.SOPInstanceUID
     kinds = np.ravel(data.get("ImageType") or ()).tolist()
     data.ImageType = ["DERIVED", "PRIMARY" if enhanced else "SECONDARY", *kinds[2:]]

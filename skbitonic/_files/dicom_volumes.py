@@ -36,6 +36,16 @@ def even_step(depths: Any) -> float | None:
     return abs(step) if np.abs(steps - step).max() < _TOLERANCE * abs(step) else None
 
 
+def find_series(paths: list[Path]) -> list[list[Path]]:
+    """The files of each series that show one place."""
+    series: dict[tuple[str, str], list[Path]] = defaultdict(list)
+    for path in paths:
+        with contextlib.suppress(Exception), holding_warnings():  # it gets its line by itself
+            header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
+            series[header.SeriesInstanceUID, str(header.get("ImagePositionPatient"))].append(path)
+    return list(series.values())
+
+
 def find_volumes(
     paths: list[Path], say: Callable[[Path, str], None]
 ) -> Iterator[tuple[list[Path], float]]:

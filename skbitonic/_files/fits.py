@@ -155,6 +155,10 @@ def _picture(unit: Any, index: int, named: bool) -> Picture:
     )
     if min(pixels.shape[-2:]) > 1 and (known.endswith("??") or known.count("?") < 2):
         known = known[:-2] + "YX"
+    # Programs that make three colours of a mosaic often leave its keyword.
+    mosaic = bool(re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT"))))
+    if mosaic := mosaic and 3 not in pixels.shape[:-2] and "S" not in known:
+        known = known.replace("?", "N")
     blank = header.get("BLANK")
     storable = pixels.dtype.kind != "f" and isinstance(blank, int)
     storable = storable and np.iinfo(pixels.dtype).min <= blank <= np.iinfo(pixels.dtype).max
@@ -169,5 +173,5 @@ def _picture(unit: Any, index: int, named: bool) -> Picture:
         slope=float(slope),
         intercept=float(intercept),
         blanks=(blank,) if storable else (),
-        mosaic=pixels.ndim == 2 and bool(re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT")))),
+        mosaic=mosaic,
     )

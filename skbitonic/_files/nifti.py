@@ -13,8 +13,8 @@ from skbitonic._files.limits import check_claim, check_complete
 from skbitonic._files.picture import ImageFile, Output, Picture, became_float
 from skbitonic._files.writing import writing
 
-# The intent codes of what may be an image: none, an estimate, a time series, and colours
-_MEASURED = {0, 1001, 2001, 2003, 2004}
+# The intent codes of what may be an image: none, an estimate, a ratio, a time series, colours
+_MEASURED = {0, 1001, 1011, 2001, 2003, 2004}
 
 
 class File(ImageFile):

@@ -30,16 +30,22 @@ def sidecars(image: Path, result: Path) -> dict[Path, Path]:
     return dict(found.values())
 
 
-def copy_sidecars(image: Path, result: Path, force: bool) -> None:
-    """Two images may share one, so a copy that is there already is no fault."""
-    for old, new in sidecars(image, result).items():
+def copy_sidecars(image: Path, result: Path, replace: bool) -> None:
+    """Only those of a result that has been replaced are to be. Two images may share one."""
+    copies = sidecars(image, result)
+    if left := [x.name for x in sidecars(result, result) if replace and x not in copies.values()]:
+        warnings.warn(
+            f"beside its result lies {', '.join(left)}, which is not its own", stacklevel=1
+        )
+    for old, new in copies.items():
         try:
             if not _same(old, new):
-                with staged(new, force) as copy:
+                with staged(new, replace) as copy:
                     shutil.copyfile(old, copy)
         except OSError as error:
             if not _same(old, new):
-                warnings.warn(f"{old.name} is not copied to {new}: {error.strerror}", stacklevel=1)
+                cause = "it exists" if isinstance(error, FileExistsError) else error.strerror
+                warnings.warn(f"{old.name} is not copied to {new}: {cause}", stacklevel=1)
 
 
 def _same(old: Path, new: Path) -> bool:

@@ -1,5 +1,6 @@
 """The steps from the draft to the result."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -136,7 +137,13 @@ def _groups(
 
     joint = True, c.joint_strength, c.joint_share
     if len(spacing) == 3:  # 3 x 3 x 3 is about as many values as 5 x 5
-        return (step(1, 5, 64, 2, *joint),) if refine > 1 else ()
+        small = step(1, 5, 64, 2, *joint)
+        if max(spacing) >= SEPARATE_SLICES:
+            return (small,) if refine > 1 else ()
+        if refine == 1:  # real tissue does best between the strengths of quick and wide groups
+            strength = math.sqrt(c.quick_strength * c.wide_strength)
+            return (step(1, 4, 48, 4, False, strength, c.quick_share),)
+        return step(2, 4, 64, 4, False, c.wide_strength, c.wide_share), small
     if refine == 1:
         return (step(2, 9, 24, 8, False, c.quick_strength, c.quick_share),)
     return step(4, 18, 64, 8, False, c.wide_strength, c.wide_share), step(2, 18, 48, 4, *joint)

@@ -1,5 +1,6 @@
 """What a file holds, beyond what it says; and what lies beside it."""
 
+import json
 import logging
 import os
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
+from instruments import write_mrc
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from pictures import assert_denoised, noisy
@@ -165,3 +167,47 @@ def test_what_a_library_logs_is_a_warning_about_its_file(command, monkeypatch):
     log, load = logging.Logger("reader"), np.load  # with no handler, as in a command
     monkeypatch.setattr(np, "load", lambda path: log.warning("odd %s", "tag") or load(path))
     assert "skbitonic: a.npy: warning: odd tag\n" in command("noise", "a.npy").err
+
+
+def test_a_small_specimen_on_white_is_filtered(command):
+    pixels = np.pad(noisy((40, 40), np.uint8), 40, constant_values=255)
+    Image.fromarray(pixels).save("a.png")
+    command("denoise", "a.png", "-o", "b.png")
+    with Image.open("b.png") as new:
+        assert np.std((np.asarray(new) - pixels.astype(float))[40:80, 40:80]) > 7
+
+
+def test_a_cube_of_mosaics(command):
+    cube = noisy((4, 40, 40)) + np.tile([[0, 3], [3, 6]], (20, 20)).astype(np.uint16)
+    fits.writeto("a.fits", cube, fits.Header([("BAYERPAT", "RGGB")]))
+    command("denoise", "a.fits", "-o", "b.fits")
+    expected = denoise_bayer(cube, axes="NYX", preserve_range=True)
+    assert_allclose(fits.getdata("b.fits"), expected, atol=0.502)
+
+
+def test_the_noise_of_a_mosaic_with_no_keyword(command):
+    np.save("a.npy", noisy((80, 80)) + np.tile([[0, 60], [60, 20]], (40, 40)).astype(np.uint16))
+    (found,) = json.loads(command("noise", "a.npy", "--json").out)
+    assert found["sigma"] == pytest.approx(10, rel=0.15)
+    command("denoise", "a.npy", "-o", "b.npy", "--noise", "sensor")
+
+
+def test_a_sidecar_is_replaced_only_with_its_image(command):
+    for name in "ab":
+        tifffile.imwrite(f"{name}.tif", noisy((30, 30)))
+    for name in "a.json", "a.tfw", "c.json", "b.json":
+        Path(name).write_text(name)
+    assert "it exists" in command("denoise", "a.tif", "-o", "c.tif", "--force").err
+    assert Path("c.json").read_text() == "c.json"
+    assert (
+        "c.tfw, which is not its own" in command("denoise", "b.tif", "-o", "c.tif", "--force").err
+    )
+    assert Path("c.json").read_text() == "b.json"
+
+
+def test_other_files_with_the_suffixes_of_mrc_are_skipped(command):
+    np.save("a.npy", noisy((30, 30)))
+    write_mrc("b.rec", noisy((30, 30), np.float32))
+    Path("c.REC").write_bytes(bytes(5000))
+    assert "skipped c.REC" in command("denoise", ".", "-o", "out").err
+    assert sorted(os.listdir("out")) == ["a.npy", "b.rec"]

@@ -159,3 +159,22 @@ def test_one_image_in_each_encoding_gives_one_result(command):
 )
 def test_what_is_no_measured_image(command, name, what):
     assert what in command("denoise", sample(name), "-o", "out/", status=1).err
+
+
+@pytest.mark.parametrize("axis", "TZ")
+def test_a_sequence_never_joins_two_series(command, axis):
+    volumes = noisy((2, 4, 30, 30))
+    for index, (series, place) in enumerate(np.ndindex(2, 4)):
+        depth = place / 2 * (axis == "Z")
+        write_dicom(f"IM{index}", volumes[series, place], depth, SeriesInstanceUID=f"1.{series}")
+    command("denoise", ".", "-o", "out", "--sequence", axis)
+    for found, volume in zip(np.split(read(f"IM{x}" for x in range(8)), 2), volumes, strict=True):
+        assert_denoised(found, volume, axis + "YX")
+
+
+def test_a_slice_that_is_done_later_joins_its_series(command):
+    for index in range(4):
+        write_dicom(f"{index}.dcm", VOLUME[index], index)
+    command("denoise", "0.dcm", "1.dcm", "2.dcm", "-o", "out")
+    command("denoise", "3.dcm", "-o", "out")
+    assert len({pydicom.dcmread(f"out/{x}.dcm").SeriesInstanceUID for x in range(4)}) == 1

@@ -118,3 +118,17 @@ def test_which_number_counts(axis, expected):
     assert [
         " ".join(x.with_suffix("").as_posix() for x in task.paths) for task in tasks
     ] == expected
+
+
+def test_a_last_file_of_one_frame(command):
+    for number, part in enumerate([FRAMES[:5], FRAMES[5:10], FRAMES[10:]]):
+        tifffile.imwrite(f"f{number}.tif", part, imagej=True, metadata={"axes": "TYX"})
+    assert command("denoise", ".", "-o", "out", "--sequence", "T").err == ""
+    found = [tifffile.imread(f"out/f{number}.tif").reshape(-1, 36, 40) for number in range(3)]
+    assert_denoised(np.concatenate(found), FRAMES, "TYX")
+
+
+def test_each_file_of_a_series_that_fails_is_counted(command):
+    save(FRAMES[:4])
+    said = command("denoise", "in", "-o", "out", "--sequence", "T", "--sigma", "1,2", status=1)
+    assert (said.err.count("error"), "4 failed" in said.err) == (4, True)
