@@ -119,6 +119,7 @@ def make_plan(
                 constants,
                 not settings.remove_outliers,
                 _photons(noise),
+                shallow=len(shape) == 3 and shape[0] < BLOCK_SIDE,
             ),
         )
     if any(noise.scarce) and isinstance(noise.scaling, CurvedScaling):

@@ -1,6 +1,5 @@
 """The steps from the draft to the result."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -41,10 +40,13 @@ class Refiner:
         constants: Constants,
         specks: bool = True,
         photons: Photons | None = None,
+        shallow: bool = False,
     ) -> "Refiner":
-        """For an image or a volume with that `spacing`."""
+        """For an image or a volume with that `spacing`. A `shallow` one is thinner than a block."""
         mixed = replace(spectrum, basis=np.eye(len(spectrum.basis)))
-        return cls(*_steps_for(mixed, spacing, refine, constants, specks, photons), spectrum.basis)
+        return cls(
+            *_steps_for(mixed, spacing, refine, constants, specks, photons, shallow), spectrum.basis
+        )
 
     @property
     def _steps(self) -> tuple[Local, ...]:
@@ -110,12 +112,13 @@ def _steps_for(
     constants: Constants,
     specks: bool,
     photons: Photons | None,
+    shallow: bool,
 ) -> tuple[SlidingWiener, tuple[PatchWiener, ...], Spots]:
     depth = None
     if len(spacing) == 3:
         # The further apart the slices, the less a transform across them finds.
         depth = BLOCK_SIDE if spacing[0] <= 2 else 4 if spacing[0] < SEPARATE_SLICES else 1
-    groups = _groups(spectrum, spacing, refine, constants)
+    groups = _groups(spectrum, spacing, refine, constants, shallow or depth == 1)
     return (
         SlidingWiener(spectrum, constants, depth),
         groups,
@@ -124,9 +127,12 @@ def _steps_for(
 
 
 def _groups(
-    spectrum: Spectrum, spacing: tuple[float, ...], refine: int, c: Constants
+    spectrum: Spectrum, spacing: tuple[float, ...], refine: int, c: Constants, flat: bool
 ) -> tuple[PatchWiener, ...]:
-    """Large patches find repeating patterns, and small ones then fit the details."""
+    """Large patches find repeating patterns, and small ones then fit the details.
+
+    In a `flat` volume, few slices are near each other.
+    """
 
     def step(
         patch: int, search: int, group: int, stride: int, joint: bool, strength: float, share: float
@@ -138,12 +144,12 @@ def _groups(
     joint = True, c.joint_strength, c.joint_share
     if len(spacing) == 3:  # 3 x 3 x 3 is about as many values as 5 x 5
         small = step(1, 5, 64, 2, *joint)
-        if max(spacing) >= SEPARATE_SLICES:
+        if flat:
             return (small,) if refine > 1 else ()
-        if refine == 1:  # real tissue does best between the strengths of quick and wide groups
-            strength = math.sqrt(c.quick_strength * c.wide_strength)
-            return (step(1, 4, 48, 4, False, strength, c.quick_share),)
-        return step(2, 4, 64, 4, False, c.wide_strength, c.wide_share), small
+        if refine == 1:
+            return (step(1, 4, 48, 4, False, c.quick_strength, c.quick_share),)
+        # At the strength that suits photographs, smooth volumes lose up to 0.8 dB.
+        return step(2, 4, 64, 4, False, 2 * c.wide_strength, c.wide_share), small
     if refine == 1:
         return (step(2, 9, 24, 8, False, c.quick_strength, c.quick_share),)
     return step(4, 18, 64, 8, False, c.wide_strength, c.wide_share), step(2, 18, 48, 4, *joint)

@@ -13,6 +13,7 @@ from skbitonic import denoise_bitonic
 from skbitonic._core.image import check_image
 from skbitonic._noise.model import model_noise
 from skbitonic._noise.sigma import check_sigma
+from skbitonic._refine.patch_wiener import PatchWiener
 
 
 def spot_field(width, peak, shape):
@@ -111,3 +112,14 @@ def test_texture_does_not_cast_doubt_on_a_true_sigma(picture, sigma):
     noisy = picture()[:256, :256] / 255 + np.random.default_rng(0).normal(0, sigma, (256, 256))
     image = check_image(noisy, None)
     assert model_noise(image, check_sigma(sigma, image)).understated < 1.03
+
+
+@pytest.mark.parametrize(("refine", "gain"), [(1, 0.4), (2, 0.8)])
+def test_groups_of_cubes_improve_a_volume(refine, gain, monkeypatch):
+    rng = np.random.default_rng(0)
+    field = ndimage.gaussian_filter(rng.normal(size=(40, 40, 40)), 4)
+    clean = ndimage.gaussian_filter(1.0 * (field > 0), 1)
+    noisy = rng.normal(clean, 0.15)
+    error = rms(denoise_bitonic(noisy, 0.15, refine=refine) - clean)
+    monkeypatch.setattr(PatchWiener, "improve", lambda *_: None)
+    assert 20 * np.log10(rms(denoise_bitonic(noisy, 0.15) - clean) / error) > gain
