@@ -1,3 +1,5 @@
+import asyncio
+import ctypes
 import os
 import sys
 from functools import partial
@@ -13,6 +15,10 @@ os.environ["PYTHONSAFEPATH"] = "1"  # likewise in the processes that tests start
 # Tests run side by side, so an idle thread must not spin on a core that another test needs.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+ON_WINE = os.name == "nt" and hasattr(ctypes.cdll.ntdll, "wine_get_version")
+if ON_WINE:  # where the usual loop, on which zarr runs, now and then misses a call to wake up
+    asyncio.set_event_loop_policy(asyncio.WindowsSelectorEventLoopPolicy())
 
 from skbitonic import _simd  # noqa: E402
 from skbitonic._varying import opening  # noqa: E402
@@ -50,6 +56,8 @@ def pytest_collection_modifyitems(config, items):
     for item in items:  # a shape that Hypothesis draws may happen to be that of a colour image
         if is_hypothesis_test(getattr(item, "function", None)):
             item.add_marker(pytest.mark.filterwarnings("ignore:.* is filtered as a volume"))
+        if ON_WINE and "cluster" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.skip(reason="distributed needs Windows's coarse clock"))
     if not config.getoption("--slow"):
         for item in items:
             if "slow" in item.keywords:

@@ -1,6 +1,3 @@
-import ctypes
-import os
-
 import dask
 import pytest
 from distributed import Client, LocalCluster
@@ -10,8 +7,6 @@ from distributed import Client, LocalCluster
 def cluster(tmp_path, monkeypatch):
     """Two processes on the loopback address, as dask's scheduler."""
     monkeypatch.chdir(tmp_path)  # the workers must not import the checkout's source folder
-    if os.name == "nt" and hasattr(ctypes.cdll.ntdll, "wine_get_version"):
-        pytest.skip("distributed waits for Windows's coarse clock to repeat, and Wine's never does")
     with (
         dask.config.set({"temporary-directory": str(tmp_path)}),
         LocalCluster(
