@@ -30,12 +30,24 @@ extlinks = {"doi": ("https://doi.org/%s", "DOI:%s")}
 autodoc_typehints = "none"  # the docstrings give the types
 numpydoc_show_class_members = False
 
-first_examples = ["plot_denoise_photograph.py", "plot_compare_restoration.py", "plot_refine.py"]
-other_examples = sorted({path.name for path in DOC.glob("examples/*.py")} - set(first_examples))
+# The gallery's folders and examples, in the order in which they are shown
+gallery = {
+    ".": ["denoise_photograph", "refine", "compare_restoration", "bitonic_family"],
+    "photographs": ["low_light", "raw_mosaic", "noise_map", "scanned_page"],
+    "cells_and_stars": ["measure_objects", "faint_spots"],
+    "stacks": ["volume", "time_lapse", "dask"],
+    "spectra_and_phase": ["signal"],
+    "bad_pixels": ["hot_pixels", "missing_pixels", "counter_harmonic"],
+    "lines": ["smooth_along_lines", "corners_and_orientation", "vessels"],
+    "morphology": ["rank_filter_speed", "adaptive_morphology", "varying_masks"],
+}
 sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "auto_examples",
-    "within_subsection_order": ExplicitOrder(first_examples + other_examples),
+    "subsection_order": [f"examples/{folder}" for folder in gallery if folder != "."],
+    "within_subsection_order": ExplicitOrder(
+        [f"plot_{name}.py" for names in gallery.values() for name in names]
+    ),
     "download_all_examples": False,
     "abort_on_example_error": True,
 }
