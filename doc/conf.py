@@ -34,7 +34,7 @@ numpydoc_show_class_members = False
 gallery = {
     ".": ["denoise_photograph", "refine", "compare_restoration", "bitonic_family"],
     "photographs": ["low_light", "raw_mosaic", "noise_map", "scanned_page"],
-    "cells_and_stars": ["measure_objects", "faint_spots"],
+    "cells_and_stars": ["photon_counts", "measure_objects", "faint_spots"],
     "stacks": ["volume", "time_lapse", "dask"],
     "spectra_and_phase": ["signal"],
     "bad_pixels": ["hot_pixels", "missing_pixels", "counter_harmonic"],

@@ -1,12 +1,9 @@
 """
-==========================
-Beside skimage.restoration
-==========================
+Compare with scikit-image
+=========================
 
-How does it compare with the denoisers that I already have? scikit-image's are given the true noise
-level here, and each runs with the best of three strengths, judged against the clean picture.
-`~skbitonic.denoise_bitonic` is given nothing. Times are of one call on the machine that built this
-page; only skbitonic uses more than one thread.
+This example sets `~skbitonic.denoise_bitonic` beside three denoisers from ``skimage.restoration``.
+First, here is what it does with no settings.
 """
 
 import time
@@ -20,6 +17,23 @@ from skbitonic import denoise_bitonic
 
 clean, sigma = data.astronaut()[:256, 100:356] / 255, 0.1
 noisy = clean + np.random.default_rng(0).normal(0, sigma, clean.shape)
+
+denoised = denoise_bitonic(noisy, channel_axis=-1)
+
+fig, axes = plt.subplots(1, 2, figsize=(8, 4.6), layout="constrained")
+for ax, title, image in zip(axes, ["Before", "After"], [noisy, denoised], strict=True):
+    ax.imshow(image[50:180, 60:190].clip(0, 1), interpolation="nearest")
+    ax.set_title(title, size=20)
+    ax.set_axis_off()
+plt.show()
+
+# %%
+# Quality and time
+# ----------------
+# scikit-image's denoisers are given the true noise level, and each runs with the best of three
+# strengths, judged against the clean picture. `~skbitonic.denoise_bitonic` is given nothing. Each
+# time is that of one call on the machine that built this page. Only skbitonic can use more than one
+# thread.
 
 wavelet = partial(restoration.denoise_wavelet, convert2ycbcr=True)
 nl_means = partial(restoration.denoise_nl_means, patch_size=5, patch_distance=6, sigma=sigma)
@@ -42,9 +56,9 @@ def score(denoise):
 images = {"Clean": clean, "Noisy": noisy}
 for name, denoisers in candidates.items():
     psnr, seconds, result = max(map(score, denoisers), key=lambda scored: scored[0])
-    images[f"{name}: {psnr:.1f} dB, {1e3 * seconds:.0f} ms"] = result
+    images[f"{name}\n{psnr:.1f} dB, {1e3 * seconds:.0f} ms"] = result
 
-fig, axes = plt.subplots(2, 3, figsize=(11, 7.8), layout="constrained")
+fig, axes = plt.subplots(2, 3, figsize=(9, 7.3), layout="constrained")
 for ax, (title, image) in zip(axes.flat, images.items(), strict=True):
     ax.imshow(image[50:180, 60:190].clip(0, 1), interpolation="nearest")
     ax.set_title(title)

@@ -1,11 +1,10 @@
 """
-==============
-Missing pixels
-==============
+Leave out missing pixels
+========================
 
-What about dead columns and the gaps in a mosaic? Mark them as NaN, use a masked array, or pass
-``mask=``. They come back as they were and influence nothing. Filling them with zeros instead
-darkens the pixels beside them wherever zero could pass for noise.
+To keep dead columns or the gaps of a mosaic out of `~skbitonic.denoise_bitonic`, pass ``mask=``,
+use a masked array, or set them to NaN. Such pixels come back as they were and influence nothing.
+They are drawn in blue here.
 """
 
 import matplotlib.pyplot as plt
@@ -22,13 +21,28 @@ good = rng.random(clean.shape) > 0.03
 good[:, [30, 95, 96]] = False
 good[110:118] = False
 
-images = {
-    "Noisy; missing pixels in blue": noisy,
-    "Filled with zeros, then denoised": denoise_bitonic(np.where(good, noisy, 0)),
-    "Denoised with mask=": denoise_bitonic(noisy, mask=good),
-}
+denoised = denoise_bitonic(noisy, mask=good)
+
 greys = plt.get_cmap("gray").with_extremes(bad="steelblue")
-fig, axes = plt.subplots(1, 3, figsize=(12, 4.6), layout="constrained")
+fig, axes = plt.subplots(1, 2, figsize=(8, 4.6), layout="constrained")
+for ax, title, image in zip(axes, ["Before", "After"], [noisy, denoised], strict=True):
+    ax.imshow(np.where(good, image, np.nan), greys, vmin=0.1, vmax=0.7, interpolation="nearest")
+    ax.set_title(title, size=20)
+    ax.set_axis_off()
+plt.show()
+
+# %%
+# Why not fill them with zeros?
+# -----------------------------
+# Filling the gaps with zeros darkens the pixels beside them, wherever zero could pass for noise.
+# The errors below count the good pixels only.
+
+images = {
+    "Noisy": noisy,
+    "Filled with zeros, then denoised": denoise_bitonic(np.where(good, noisy, 0)),
+    "Denoised with mask=": denoised,
+}
+fig, axes = plt.subplots(1, 3, figsize=(9, 3.9), layout="constrained")
 for ax, (name, image) in zip(axes, images.items(), strict=True):
     ax.imshow(np.where(good, image, np.nan), greys, vmin=0.1, vmax=0.7, interpolation="nearest")
     ax.set_title(f"{name}\nRMS error {np.sqrt(np.mean((image - clean)[good] ** 2)):.4f}")

@@ -1,17 +1,16 @@
 """
-=================
-Count faint spots
-=================
+Find faint stars and spots
+==========================
 
-Does denoising lose my faintest stars or molecules, or make some up? Here 81 spots have a peak of
-three times the noise. One threshold finds hundreds of false ones in the raw image.
-`denoise_bitonic` tests what it has removed for spots, and gives back those that noise cannot
-explain.
+A denoiser should neither lose the faintest stars or molecules nor make some up.
+`~skbitonic.denoise_bitonic` searches what it has removed for spots, and gives back those that noise
+cannot explain. Here 81 spots each have a peak of three times the noise. The figure shows a quarter
+of the field.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy import spatial
+from scipy import ndimage, spatial
 from skimage import feature, restoration
 
 from skbitonic import denoise_bitonic
@@ -22,13 +21,31 @@ rows, columns = np.indices((200, 200))
 clean = sum(3 * np.exp(-((rows - y) ** 2 + (columns - x) ** 2) / (2 * 1.2**2)) for y, x in centres)
 noisy = rng.normal(clean, 1)
 
+denoised = denoise_bitonic(noisy)
+
+fig, axes = plt.subplots(1, 2, figsize=(8, 4.6), layout="constrained")
+for ax, title, image in zip(axes, ["Before", "After"], [noisy, denoised], strict=True):
+    ax.imshow(image[10:110, 10:110], "gray", vmin=-1, vmax=3, interpolation="nearest")
+    ax.set_title(title, size=20)
+    ax.set_axis_off()
+plt.show()
+
+# %%
+# Counting the spots
+# ------------------
+# We look for peaks above the same threshold in each image. In the noisy image, that finds hundreds
+# of false spots. Circles mark the true spots that were missed. `~skbitonic.denoise_bitonic` keeps
+# many more than non-local means. If you know the width of your spots and only want to detect them,
+# a Gaussian of that width finds more still, but it blurs everything else in the image.
+
 images = {
     "Noisy": noisy,
+    "Gaussian": ndimage.gaussian_filter(noisy, 1.2),
     "Non-local means": restoration.denoise_nl_means(noisy, 5, 6, h=0.6, sigma=1),
-    "denoise_bitonic": denoise_bitonic(noisy),
+    "denoise_bitonic": denoised,
 }
-fig, axes = plt.subplots(1, 3, figsize=(12, 4.5), layout="constrained")
-for ax, (name, image) in zip(axes, images.items(), strict=True):
+fig, axes = plt.subplots(2, 2, figsize=(8, 8.8), layout="constrained")
+for ax, (name, image) in zip(axes.flat, images.items(), strict=True):
     peaks = feature.peak_local_max(image, min_distance=3, threshold_abs=1)
     distances, nearest = spatial.KDTree(centres).query(peaks)
     found = np.unique(nearest[distances <= 2])
@@ -36,5 +53,4 @@ for ax, (name, image) in zip(axes, images.items(), strict=True):
     ax.plot(*np.delete(centres, found, axis=0).T[::-1], "o", color="tab:orange", mfc="none", ms=12)
     ax.set_title(f"{name}: {len(found)} found, {np.count_nonzero(distances > 2)} false")
     ax.set_axis_off()
-fig.supxlabel("Circles mark the spots that were missed.")
 plt.show()

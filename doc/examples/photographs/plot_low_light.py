@@ -1,10 +1,10 @@
 """
-How do I clean a low-light image whose noise I do not know?
-===========================================================
+Denoise a night photograph
+==========================
 
-Pass the image and nothing else. The photograph is given the noise of a phone at night, which is
-blotchy and coloured. The cell is given the photon noise of a short exposure: the
-estimate finds the value of one photon, and the mean is kept.
+The noise of a phone at night is blotchy and coloured, and it changes with the brightness. You do
+not need to describe it: `~skbitonic.denoise_bitonic` measures it from the picture. The noise here
+is simulated.
 """
 
 import matplotlib.pyplot as plt
@@ -18,20 +18,17 @@ rng = np.random.default_rng(0)
 light = ndimage.gaussian_filter(data.astronaut()[:256, 100:356] / 255, 0.7, axes=(0, 1)) ** 2.2
 grain = ndimage.gaussian_filter(rng.normal(size=light.shape), 0.7, axes=(0, 1))
 photo = np.clip(light + 0.3 * np.sqrt(light) * grain, 0, 1) ** (1 / 2.2)
-clean_photo = skbitonic.denoise_bitonic(photo, channel_axis=-1)
-print("photo:", skbitonic.estimate_noise(photo, channel_axis=-1))
 
-counts = rng.poisson(data.cell() / 25)
-noise = skbitonic.estimate_noise(counts)  # it would also serve the other frames of a series
-clean_cell = skbitonic.denoise_bitonic(counts, noise, preserve_range=True)
-print("cell:", noise)
-print(f"mean photons: {counts.mean():.3f} before, {clean_cell.mean():.3f} after")
+denoised = skbitonic.denoise_bitonic(photo, channel_axis=-1)
 
-figure, axes = plt.subplots(2, 2, figsize=(9, 9), layout="constrained")
-for axis, image, title in zip(axes[0], (photo, clean_photo), ("Night", "Cleaned"), strict=True):
-    axis.imshow(image.clip(0, 1))
-    axis.set(title=title, xticks=[], yticks=[])
-for axis, image, title in zip(axes[1], (counts, clean_cell), ("Counts", "Cleaned"), strict=True):
-    axis.imshow(image[260:500, 300:540], cmap="gray", vmin=0, vmax=10)
-    axis.set(title=title, xticks=[], yticks=[])
+fig, axes = plt.subplots(1, 2, figsize=(8, 4.6), layout="constrained")
+for ax, title, image in zip(axes, ["Before", "After"], [photo, denoised], strict=True):
+    ax.imshow(image[20:200, 35:215].clip(0, 1), interpolation="nearest")
+    ax.set_title(title, size=20)
+    ax.set_axis_off()
 plt.show()
+
+# %%
+# `~skbitonic.estimate_noise` shows what was measured. :doc:`/noise` explains how to read it.
+
+print(skbitonic.estimate_noise(photo, channel_axis=-1))

@@ -1,9 +1,13 @@
 """
-How do I denoise a RAW file before demosaicing it?
-==================================================
+Denoise a RAW mosaic
+====================
 
-`denoise_bayer` takes the sensor's mosaic and gives a mosaic back, with the black level still in it.
-Here a sensor is simulated: 100 photons at white, 2 of read noise, and a black level of 512.
+Demosaicing spreads each pixel's noise to its neighbours, so it is best to denoise first.
+`~skbitonic.denoise_bayer` takes the sensor's mosaic and gives a mosaic back, with the black level
+still in it.
+
+This simulated sensor collects 100 photons at white. It has a read noise of 2 photons and a black
+level of 512. Both pictures below are developed in the same way.
 """
 
 import matplotlib.pyplot as plt
@@ -20,8 +24,7 @@ colours = rows % 2 + columns % 2  # red, green / green, blue
 light = WHITE * (data.astronaut()[rows, columns, colours] / 255) ** 2.2
 raw = (BLACK + GAIN * (rng.poisson(light) + rng.normal(0, 2, light.shape))).round().astype("uint16")
 
-print(skbitonic.estimate_noise(raw, bayer=True))
-clean = skbitonic.denoise_bayer(raw, black_level=BLACK, preserve_range=True)
+denoised = skbitonic.denoise_bayer(raw, black_level=BLACK, preserve_range=True)
 
 
 def develop(mosaic):
@@ -32,9 +35,14 @@ def develop(mosaic):
     return np.dstack(planes).clip(0, 1) ** (1 / 2.2)
 
 
-figure, axes = plt.subplots(1, 3, figsize=(13, 4.6), layout="constrained")
-panels = {"Mosaic": raw, "Developed": develop(raw), "Denoised, then developed": develop(clean)}
-for axis, (title, image) in zip(axes, panels.items(), strict=True):
-    axis.imshow(image[60:280, 120:340], cmap="gray")
-    axis.set(title=title, xticks=[], yticks=[])
+fig, axes = plt.subplots(1, 2, figsize=(8, 4.6), layout="constrained")
+for ax, title, mosaic in zip(axes, ["Before", "After"], [raw, denoised], strict=True):
+    ax.imshow(develop(mosaic)[70:240, 140:310], interpolation="nearest")
+    ax.set_title(title, size=20)
+    ax.set_axis_off()
 plt.show()
+
+# %%
+# With ``bayer=True``, `~skbitonic.estimate_noise` shows the noise of the mosaic.
+
+print(skbitonic.estimate_noise(raw, bayer=True))

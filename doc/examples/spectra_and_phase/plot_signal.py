@@ -1,11 +1,9 @@
 """
-=================================
-A 1-D signal with steps and ramps
-=================================
+Smooth a trace with steps
+=========================
 
-How do I smooth a trace without rounding its steps or turning its ramps into stairs? A Gaussian does
-the first; a median does the second, and clips the peaks. The bitonic filter keeps any shape that
-rises and falls at most once within its window.
+`~skbitonic.denoise_bitonic_fixed` also takes one-dimensional signals. It keeps any shape that rises
+and falls at most once within its window, such as a step, a ramp or a peak.
 """
 
 import matplotlib.pyplot as plt
@@ -19,11 +17,26 @@ levels = [0.1, 0.1, 0.8, 0.8, 0.2, 0.2, 1, 0.3, 0.3, 0.9, 0.2, 0.2]
 clean = np.interp(np.arange(640), corners, levels)
 noisy = clean + np.random.default_rng(0).normal(0, 0.05, clean.shape)
 
+denoised = denoise_bitonic_fixed(noisy, radius=12)
+
+fig, axes = plt.subplots(1, 2, figsize=(8, 4.6), sharey=True, layout="constrained")
+for ax, title, trace in zip(axes, ["Before", "After"], [noisy, denoised], strict=True):
+    ax.plot(trace)
+    ax.set_title(title, size=20)
+    ax.set(xticks=[], yticks=[])
+plt.show()
+
+# %%
+# Beside a Gaussian and a median
+# ------------------------------
+# A Gaussian rounds the steps. A median keeps the steps, but it clips the peaks more than the
+# bitonic filter does. The true signal is drawn in grey.
+
 traces = {
     "Noisy": noisy,
     "Gaussian": ndimage.gaussian_filter1d(noisy, 4),
     "Median": ndimage.median_filter(noisy, 25),
-    "Bitonic": denoise_bitonic_fixed(noisy, radius=12),
+    "Bitonic": denoised,
 }
 fig, axes = plt.subplots(4, figsize=(9, 8), sharex=True, sharey=True, layout="constrained")
 for ax, (name, trace) in zip(axes, traces.items(), strict=True):
