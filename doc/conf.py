@@ -48,15 +48,18 @@ sphinx_gallery_conf = {
     "within_subsection_order": ExplicitOrder(
         [f"plot_{name}.py" for names in gallery.values() for name in names]
     ),
+    "thumbnail_size": (640, 368),  # the shape of an example's first figure, a before and an after
     "download_all_examples": False,
     "abort_on_example_error": True,
 }
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"skbitonic {release}"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
 html_show_sourcelink = False
 html_theme_options = {"navbar_align": "left"}
-html_sidebars = {"contributing": []}
+html_sidebars = {"index": [], "contributing": []}
 
 
 def write_api_index():
