@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from skbitonic._core.image import Image
 from skbitonic._core.jobs import BYTES_PER_VALUE, run_jobs
 from skbitonic._core.progress import SILENT, Progress
 from skbitonic._core.types import Array, Shape
+from skbitonic._core.windows import cores_of, even_parts, window_around
 from skbitonic._engine import tiles
 from skbitonic._engine.output import Output
 from skbitonic._engine.sampling import SAMPLE_PIXELS, typical_frames
@@ -23,7 +24,7 @@ from skbitonic._stack.job import Planner
 from skbitonic._stack.low_rank.filter import TILE_BYTES
 from skbitonic._stack.series import Prepared, merged_frames, prepare
 from skbitonic._stack.series_plan import SeriesPlan, Traits
-from skbitonic._stack.shots import filter_shot, find_shots, window_around, window_length
+from skbitonic._stack.shots import filter_shot, find_shots
 
 # So many batches make a tile. Larger ones leave the cache, and gain little.
 _BATCHES_PER_TILE = 6
@@ -36,8 +37,6 @@ _FRAMES_PER_JOB = 16
 
 # The time for a frame that is merged, over that for one of a shot
 _MERGE_COST = 4
-
-Items = TypeVar("Items", range, Sequence[Any])
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ class StackFilter:
             outs = {place: pick(out, (*place, 0)) for place in places}
             return _in_batches(lone, outs, stack, workers, progress)
 
-        cores = cores_of(range(start, start + times), stack)
+        cores = cores_of(range(start, start + times), stack.frame_values)
         plans = dict.fromkeys(places, plan)
         if plan is None and len(cores) > 1:  # otherwise each job plans for itself
             plans = dict(zip(places, self.plans(stack, places, workers), strict=True))
@@ -120,7 +119,8 @@ class StackFilter:
     ) -> None:
         """Frames that follow each other: shot by shot, and the rest merged with neighbours."""
         maps, shots = self.specs[place[0]].map, []
-        for shot in find_shots(series, stack, place, maps, window_around(core, stack)):
+        window = window_around(core, stack.times, stack.frame_values)
+        for shot in find_shots(series, stack, place, maps, window):
             if own := {take.time: outs.pop(take.time) for take in shot if take.time in outs}:
                 shots.append((shot, own))
         *spans, last = progress.split(*(len(own) for _, own in shots), _MERGE_COST * len(outs))
@@ -158,22 +158,11 @@ def _in_batches(
     def job(run: Sequence[Any], workers: int, progress: Progress) -> None:
         frames, parts = (
             prepared(run, batch > 1, workers),
-            _even_parts(run, math.ceil(len(run) / batch)),
+            even_parts(run, math.ceil(len(run) / batch)),
         )
         for part, span in zip(parts, progress.split(*map(len, parts)), strict=True):
             frames_of_part = list(itertools.islice(frames, len(part)))
             filter_frames(frames_of_part, [outs[key] for key in part], workers, span)
 
-    runs = _even_parts(list(outs), rounds * workers)
+    runs = even_parts(list(outs), rounds * workers)
     run_jobs(job, runs, workers, BYTES_PER_VALUE * batch * stack.frame_values, progress)
-
-
-def cores_of(times: range, stack: Stack) -> list[range]:
-    """The runs of frames that each come from one window: a job in memory, and a task in dask."""
-    return _even_parts(times, math.ceil(len(times) / window_length(stack)))
-
-
-def _even_parts(items: Items, most: int) -> list[Items]:
-    """At most so many slices of `items`, of nearly one length."""
-    count = min(most, len(items))
-    return [items[len(items) * i // count : len(items) * (i + 1) // count] for i in range(count)]

@@ -13,15 +13,16 @@ from skbitonic._core.foreign import is_lazy
 from skbitonic._core.image import Image, unmasked
 from skbitonic._core.progress import SILENT
 from skbitonic._core.types import Array, Flags, Region, Shape
+from skbitonic._core.windows import cores_of, window_length
 from skbitonic._core.workers import check_workers
 from skbitonic._engine import lazy
 from skbitonic._engine.chunks import Input, in_chunks, map_blocks
 from skbitonic._engine.graphs import Lazy, in_turn
 from skbitonic._engine.tiles import shape_of
-from skbitonic._stack.driver import StackFilter, cores_of
+from skbitonic._stack.driver import StackFilter
 from skbitonic._stack.series import TIME_REACH
 from skbitonic._stack.series_plan import SeriesPlan
-from skbitonic._stack.shots import MERGED, window_length
+from skbitonic._stack.shots import MERGED
 
 # A task takes whole frames. Unless they may form a shot, it takes as many of a chunk's as have
 # about this many values.
@@ -69,9 +70,9 @@ def _in_tasks(
         room = max(room // max(sides), 1)
     reach = TIME_REACH
     if stack.times > MERGED:
-        cores = cores_of(range(stack.times), stack)
+        cores = cores_of(range(stack.times), stack.frame_values)
         edges[0] = [*(core.start for core in cores), stack.times]
-        reach = max(window_length(stack) - min(map(len, cores)), TIME_REACH)
+        reach = max(window_length(stack.frame_values) - min(map(len, cores)), TIME_REACH)
     halo = (*(0,) * (len(edges) - ndim - 1), reach, *(0,) * ndim)
     task = _Task(stack.layout, replace(call, specs=[replace(spec, map=None)]), plan, workers)
     swept = stack.times > 1 and pixels.size > lazy.HELD_VALUES

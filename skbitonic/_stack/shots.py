@@ -18,15 +18,6 @@ from skbitonic._stack.low_rank.traces import binned
 from skbitonic._stack.series import TIME_REACH
 from skbitonic._stack.series_plan import SeriesPlan
 
-# The frames that are taken together. More would gain little, and cost more for each.
-_LONGEST = 320
-
-# Fewer are taken if they would hold more values than this, since a dask task holds them all,
-_WINDOW_VALUES = _LONGEST << 18
-
-# but no fewer than this.
-_SHORTEST = 32
-
 #: The merge averages so many frames, and follows fractions of a pixel.
 MERGED = 2 * TIME_REACH + 1
 
@@ -50,18 +41,6 @@ _DIFFERENT = 3
 
 # and their correlation below this.
 _ALIKE = 0.5
-
-
-def window_length(stack: Stack) -> int:
-    """The most frames in a shot."""
-    return min(max(_WINDOW_VALUES // max(stack.frame_values, 1), _SHORTEST), _LONGEST)
-
-
-def window_around(core: range, stack: Stack) -> range:
-    """The frames that serve those of the `core`. All windows are as long as they can be."""
-    length = min(window_length(stack), stack.times)
-    start = min(max(core.start - (length - len(core)) // 2, 0), stack.times - length)
-    return range(start, start + length)
 
 
 class Take(NamedTuple):

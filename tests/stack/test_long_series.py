@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 from skimage import data
 
 from skbitonic import denoise_bitonic, estimate_noise
-from skbitonic._stack import shots
+from skbitonic._core import windows
 from skbitonic._stack.driver import StackFilter
 from skbitonic._stack.low_rank import filter as low_rank
 
@@ -41,7 +41,7 @@ def cells(count, seed=0):
 
 
 def test_more_frames_never_do_worse(monkeypatch):
-    monkeypatch.setattr(shots, "_LONGEST", 64)
+    monkeypatch.setattr(windows, "_LONGEST", 64)
     errors = [error(np.array([STILL] * count)) for count in (1, 2, 4, 7, 8, 16, 64, 65, 200)]
     assert all(later < 1.04 * earlier for earlier, later in itertools.pairwise(errors))
     assert errors[-1] < errors[0] / 2.3
@@ -171,7 +171,7 @@ def test_missing_pixels_and_blank_frames():
 def test_windows_tiles_chunks_and_workers(monkeypatch):
     clean = np.concatenate([shaken(50), [np.tile(OTHER, (2, 2))] * 12, shaken(28)[::-1]])
     frames, whole = noisy(clean), error(clean)
-    monkeypatch.setattr(shots, "_LONGEST", 40)
+    monkeypatch.setattr(windows, "_LONGEST", 40)
     monkeypatch.setattr(low_rank, "_TILE_VALUES", 40 * 70 * 70)
     expected = denoise(frames, workers=1)
     assert rms(expected - clean) < 1.15 * whole
@@ -194,7 +194,7 @@ def test_progress_rises_to_one():
 
 
 def test_a_long_movie_streams_through_dask(monkeypatch):
-    monkeypatch.setattr(shots, "_LONGEST", 8)
+    monkeypatch.setattr(windows, "_LONGEST", 8)
     monkeypatch.setattr("skbitonic._engine.lazy.HELD_VALUES", 0)
     monkeypatch.setattr(StackFilter, "fill", lambda _, out, *rest: out.fill(1))
     made, held = [], []
