@@ -1,5 +1,6 @@
 """From a napari layer to a picture and the part of it in view, and from a result to a layer."""
 
+import re
 from typing import Any
 
 import dask.array as da
@@ -22,6 +23,10 @@ _LOOK: tuple[str, ...] = (
 )
 _LOOK += "interpolation3d", "rendering", "attenuation", "iso_threshold", "projection_mode"
 
+# Labels that people give to sliders, beyond the names of axes in files
+_LABELS = {"frame": "T", "slice": "Z"}
+_LABELS |= dict.fromkeys(("wavelength", "lambda", "\N{GREEK SMALL LETTER LAMDA}", "band"), "S")
+
 # In root mean squares of what was removed
 _REMOVED_SPAN = 3
 
@@ -30,9 +35,9 @@ def picture_of(layer: Any, viewer: Any) -> Picture:
     """The finest level of an image layer. Its axes follow its labels, or else the viewer's."""
     pixels = layer.data[0] if layer.multiscale else layer.data
     pixels = pixels if isinstance(pixels, np.ndarray) else da.asarray(pixels)
-    known = "".join(letter_for(str(label)) for label in layer.axis_labels)
+    known = "".join(map(_letter, layer.axis_labels))
     if not known.strip("?"):
-        known = "".join(letter_for(str(x)) for x in viewer.dims.axis_labels[-layer.ndim :])
+        known = "".join(map(_letter, viewer.dims.axis_labels[-layer.ndim :]))
     if not set(known) & set("YX"):  # napari shows the last two
         known = known[:-2] + "YX"
     sizes: tuple[float | None, ...] = tuple(map(float, layer.scale))
@@ -45,6 +50,13 @@ def picture_of(layer: Any, viewer: Any) -> Picture:
         sizes=(*sizes, *[None] * layer.rgb),
         alpha=layer.ndim if layer.rgb and pixels.shape[-1] == 4 else None,
     )
+
+
+def _letter(label: object) -> str:
+    """For one such as "t", "Bands" or "Time (s)"; "?" for an unknown one."""
+    word = re.split(r"[ _(\[]", str(label).lower())[0]
+    word = word.removesuffix("s") or word
+    return _LABELS.get(word) or letter_for(word)
 
 
 def in_view(layer: Any, viewer: Any, shape: Shape) -> tuple[Region, bool]:

@@ -1,23 +1,31 @@
-"""Denoise what is in view, or as much of it as takes half a second on two cores."""
+"""Denoise what is in view, or as much of its middle as this computer can in a second.
+
+Only the rim is given up. With fewer frames, bands or slices, it would not look like the result.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from time import perf_counter
 
-from skbitonic._core.grid import grown
+from skbitonic._core import windows
 from skbitonic._core.types import Array, Region
-from skbitonic._files.filtering import Options, denoise
+from skbitonic._files.filtering import Options, Report, denoise
 from skbitonic._files.picture import Picture
 
-_MICROSECONDS = 0.5e6
+_SECONDS = 1.0
 
-# What a pixel of an image costs, and each of its colours; then the factors on that
-_PIXEL, _COLOUR = 0.25, 0.17
-_IN_VOLUME, _IN_SERIES, _AT_BEST = 4, 3, 8
+# By the number of spatial axes: the least side that is read. In less, the filter follows a moving
+# scene less far and finds fewer of a cube's spectra.
+_LEAST_SIDE = {2: 128, 3: 64}
 
-# The pixels on each side of the view that the filter is given. Those along Z and T are costly.
-_CONTEXT = {"Y": 16, "X": 16, "Z": 4, "T": 3}
+# By the same: the rows and columns on each side that are read but not shown
+_RIM = {2: 16, 3: 8}
 
-_SHORTEST = 16
+# The same for slices
+_RIM_IN_DEPTH = 4
+
+# One try says little of the time for more than so many times its values: it may have been blank.
+_MOST_GROWTH = 16
 
 
 @dataclass(frozen=True)
@@ -26,38 +34,45 @@ class Preview:
 
     shown: Region
     read: Region
-    remark: str  # on how it departs from the view, or from the whole result
 
-    @classmethod
-    def of(cls, picture: Picture, view: Region, refine: int) -> "Preview":
-        """It gives up neighbouring slices and frames first, and then the rim of the view."""
+    @property
+    def size(self) -> int:
+        """The number of values that are filtered."""
+        return math.prod(part.stop - part.start for part in self.read)
 
-        def with_context(region: Region, letters: str) -> Region:
-            depths = tuple(_CONTEXT[x] if x in letters else 0 for x in picture.axes)
-            return grown(region, picture.shape, depths)
+    def covers(self, view: Region) -> bool:
+        """Whether all of it is shown."""
+        pairs = zip(self.shown, view, strict=True)
+        return all(own.start <= part.start and part.stop <= own.stop for own, part in pairs)
 
-        def affordable(region: Region) -> bool:
-            return _cost(picture.axes, region, refine) <= _MICROSECONDS
-
-        # Colours are filtered together, even where the viewer has a slider for them.
-        sides = zip(view, picture.axes, picture.shape, strict=True)
-        shown = view = tuple(slice(0, n) if x == "S" else part for part, x, n in sides)
-        if affordable(full := with_context(view, "YXZT")):
-            return cls(view, full, "")
-        while not affordable(read := with_context(shown, "YX")):
-            if shown == (shown := _trimmed(picture.axes, shown)):
-                break
-        remarks = ["covers the middle of the view"] * (shown != view)
-        if with_context(shown, "YXZT") != read:
-            remarks.append("leaves out the neighbouring slices or frames, so it keeps more noise")
-        return cls(shown, read, f"The preview {', and '.join(remarks)}. Zoom in for a full one.")
-
-    def run(self, picture: Picture, options: Options, floats: bool) -> Array:
+    def run(self, picture: Picture, options: Options, floats: bool, report: Report) -> Array:
         """The result in the `shown` region."""
         part = replace(picture, pixels=picture.pixels[self.read])
         pairs = zip(self.shown, self.read, strict=True)
         inner = tuple(slice(x.start - y.start, x.stop - y.start) for x, y in pairs)
-        return denoise(part, options, floats, lambda fraction: None)[inner]
+        return denoise(part, options, floats, report)[inner]
+
+
+def preview_of(
+    picture: Picture, view: Region, options: Options, floats: bool, report: Report
+) -> tuple[Preview, Array]:
+    """It times the smallest, and goes on to a larger one while that should end in time."""
+    choices, deadline = _choices(picture, view), perf_counter() + _SECONDS
+    preview = choices[0]
+
+    def report_if_late(fraction: float) -> None:
+        if perf_counter() > deadline:  # each report draws the window, which slows the filter
+            report(fraction)
+
+    while True:
+        start = perf_counter()
+        result = preview.run(picture, options, floats, report_if_late)
+        now = perf_counter()
+        growth = min((deadline - now) / (now - start), _MOST_GROWTH)
+        larger = [x for x in choices if preview.size < x.size <= growth * preview.size]
+        if not larger:
+            return preview, result
+        preview = larger[-1]
 
 
 def measured_part(picture: Picture, view: Region) -> Region:
@@ -67,19 +82,44 @@ def measured_part(picture: Picture, view: Region) -> Region:
     return tuple(slice(at, at + 1) if letter in "CN" else slice(None) for at, letter in middles)
 
 
-def _cost(axes: str, region: Region, refine: int) -> float:
-    lengths = [part.stop - part.start for part in region]
-    named = dict(zip(axes, lengths, strict=True))
-    colours = named.get("S", 1)
-    cost = math.prod(lengths) / colours * (_PIXEL + _COLOUR * colours)
-    factors = (_IN_VOLUME, named.get("Z", 1)), (_IN_SERIES, named.get("T", 1)), (_AT_BEST, refine)
-    return cost * math.prod(factor for factor, count in factors if count > 1)
+def _choices(picture: Picture, view: Region) -> list[Preview]:
+    """From the smallest to the whole view, in order."""
+    lengths = dict(zip(picture.axes, picture.shape, strict=True))
+    ndim = 3 if lengths.get("Z", 1) > 1 else 2
+
+    def along(letter: str, part: slice, length: int, side: int) -> tuple[slice, slice]:
+        if letter == "S":  # they are filtered together, even where the viewer has a slider
+            return slice(0, length), slice(0, length)
+        if letter == "T":
+            return _frames(picture, (part.start + part.stop) // 2, length)
+        rim = _RIM[ndim] if letter in "YX" else _RIM_IN_DEPTH * (letter == "Z")
+        shown = part if length <= side else _about(part, min(_length(part), side - 2 * rim), length)
+        least = _LEAST_SIDE[ndim] * (letter in "YX")
+        return shown, _about(shown, max(_length(shown) + 2 * rim, least), length)
+
+    choices = {}  # of those that cost the same, the last shows most
+    for step in range(2 * max(picture.shape).bit_length()):
+        side = round(_LEAST_SIDE[ndim] * 2 ** (step / 2))
+        parts = (along(*x, side) for x in zip(picture.axes, view, picture.shape, strict=True))
+        preview = Preview(*zip(*parts, strict=True))
+        choices[preview.size] = preview
+    return list(choices.values())
 
 
-def _trimmed(axes: str, region: Region) -> Region:
-    """With a tenth of its longest side taken off."""
-    lengths = [(x.stop - x.start) * (letter != "S") for x, letter in zip(region, axes, strict=True)]
-    axis = lengths.index(max(lengths))
-    rim = -(-lengths[axis] // 20) * (lengths[axis] > _SHORTEST)
-    part = slice(region[axis].start + rim, region[axis].stop - rim)
-    return (*region[:axis], part, *region[axis + 1 :])
+def _frames(picture: Picture, time: int, times: int) -> tuple[slice, slice]:
+    """The frames that the whole run makes along with one, and those that it makes them from."""
+    pairs = zip(picture.axes, picture.pixels[picture.colours].shape, strict=True)
+    values = math.prod(length for letter, length in pairs if letter in "SZYX")
+    core = next(x for x in windows.cores_of(range(times), values) if time in x)
+    window = windows.window_around(core, times, values)
+    return slice(core.start, core.stop), slice(window.start, window.stop)
+
+
+def _length(part: slice) -> int:
+    return int(part.stop - part.start)
+
+
+def _about(part: slice, wanted: int, length: int) -> slice:
+    """So many entries about the middle of a `part`, as far as an axis of that `length` allows."""
+    start = max(min((part.start + part.stop - wanted) // 2, length - wanted), 0)
+    return slice(start, min(start + wanted, length))

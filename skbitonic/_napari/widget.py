@@ -14,12 +14,11 @@ from qtpy.QtCore import QEvent, QTimer
 
 from skbitonic import NoiseEstimate
 from skbitonic._core.types import Region
-from skbitonic._files.axes import explained
 from skbitonic._files.filtering import Options, Report, denoise, measure
 from skbitonic._files.picture import Picture
 from skbitonic._napari import layers
 from skbitonic._napari.form import Form
-from skbitonic._napari.preview import Preview, measured_part
+from skbitonic._napari.preview import Preview, measured_part, preview_of
 from skbitonic._napari.results import Outcome, Results, is_preview
 from skbitonic._napari.worker import Worker
 
@@ -38,6 +37,7 @@ class DenoiseWidget(Form):
         self._results, self._guess = Results(napari_viewer), ""
         self._corrected: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
         self._estimates: dict[str, NoiseEstimate] = {}  # of the layer, by axes and part
+        self._measuring = ""  # the key of the one that is under way
         self._running = False
         self._stale = False  # the layer has new data
         # While napari tells of a change, its layers, sliders and canvas do not yet agree, and a
@@ -49,6 +49,7 @@ class DenoiseWidget(Form):
         self._worker.failed.connect(self._fail)
         self.layer.currentIndexChanged.connect(self._choose)
         self.axes.editingFinished.connect(self._correct_axes)
+        self.meanings.chosen.connect(self._take_axes)
         self.preview.clicked.connect(self._start_preview)
         self.run.clicked.connect(self._start_run)
         self.cancel.clicked.connect(self._cancel)
@@ -103,10 +104,13 @@ class DenoiseWidget(Form):
 
     def _correct_axes(self) -> None:
         if self.axes.isModified() and self._layer is not None and not self._running:
-            self._corrected[self._layer] = self.axes.text()
-            self.axes.setModified(False)
-            self.message.clear()
-            self._show_noise()
+            self._take_axes(self.axes.text())
+
+    def _take_axes(self, letters: str) -> None:
+        self._corrected[self._layer] = letters
+        self.axes.setText(letters)
+        self.message.clear()
+        self._show_noise()
 
     def _picture(self) -> tuple[Picture, Region]:
         """With the user's axes, and the part of it that is in view."""
@@ -131,7 +135,7 @@ class DenoiseWidget(Form):
             return
         if self._layer is None:
             self.noise.setText("Open an image")
-            self.meaning.clear()
+            self.meanings.show_axes("", ())
             return
         self._guess_axes()
         try:
@@ -139,13 +143,14 @@ class DenoiseWidget(Form):
         except ValueError as error:
             self._fail(error)
             return
-        self.meaning.setText(explained(picture.axes, picture.shape) or "One image")
+        self.meanings.show_axes(picture.axes, picture.shape)
         if (key := _key(picture, view)) in self._estimates:
             self.show_noise(self._estimates[key])
             return
         self.noise.setText("Measuring")
-        noise = self._noise_of(picture, view)
-        self._worker.start(lambda report: noise(), partial(self._keep_noise, key))
+        if key != self._measuring:  # or a movie that plays would never let it finish
+            noise, self._measuring = self._noise_of(picture, view), key
+            self._worker.start(lambda report: noise(), partial(self._keep_noise, key))
 
     def _start_preview(self) -> None:
         self._start(self._plan_preview)
@@ -161,7 +166,7 @@ class DenoiseWidget(Form):
         except ValueError as error:
             self._fail(error)
         else:
-            self._running = True
+            self._running, self._measuring = True, ""
             self.show_state(True, True)
 
     def _plan_preview(self, picture: Picture, view: Region, options: Options) -> None:
@@ -170,19 +175,21 @@ class DenoiseWidget(Form):
             raise ValueError("The layer is not in view.")
         if isinstance(picture.pixels, np.ndarray):  # it may have been changed in place
             self._estimates.pop(_key(picture, view), None)
-        preview, noise = Preview.of(picture, view, options.refine), self._noise_of(picture, view)
+        noise = self._noise_of(picture, view)
 
-        def task(report: Report) -> tuple[Outcome, NoiseEstimate]:
+        def task(report: Report) -> tuple[Outcome, Preview, NoiseEstimate]:
             told = replace(options, sigma=noise())
-            result = preview.run(picture, told, not source.rgb)
+            preview, result = preview_of(picture, view, told, not source.rgb, report)
             part = replace(picture, pixels=picture.pixels[preview.shown])
             corner = tuple(side.start for side in preview.shown)
-            return Outcome.of(part, result, removed, corner), told.sigma
+            return Outcome.of(part, result, removed, corner), preview, told.sigma
 
-        def finish(found: tuple[Outcome, NoiseEstimate]) -> None:
-            self._add(source, found[0])
-            self.message.setText(preview.remark)
-            self._keep_noise(_key(picture, view), found[1])
+        def finish(found: tuple[Outcome, Preview, NoiseEstimate]) -> None:
+            outcome, preview, estimate = found
+            self._add(source, outcome)
+            if not preview.covers(view):
+                self.message.setText("To be quick, the preview covers only the middle of the view.")
+            self._keep_noise(_key(picture, view), estimate)
 
         self._worker.start(task, finish)
 
@@ -220,7 +227,7 @@ class DenoiseWidget(Form):
 
     def _end(self) -> None:
         self._worker.cancel()
-        self._running = False
+        self._running, self._measuring = False, ""
         self.show_state(self._layer is not None, False)
 
     def _warn(self, warning: Warning) -> None:

@@ -1,21 +1,59 @@
-"""Work off the viewer's thread, one task at a time."""
+"""Work off the viewer's thread, one task at a time, in napari's workers."""
 
+import contextlib
+import contextvars
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from time import monotonic
 from typing import Any
 
-from qtpy.QtCore import QCoreApplication, QObject, Signal
+from napari.qt.threading import WorkerBase, create_worker
+from qtpy.QtCore import QObject, Signal
 
 from skbitonic._core.caller import holding_warnings
+from skbitonic._core.jobs import stop_on
 from skbitonic._files.filtering import Report
 
-# One thread for all widgets, since each task uses every core
-_THREAD = ThreadPoolExecutor(1, "skbitonic")
+# For all widgets, since each task uses every core
+_ONE_AT_A_TIME = threading.Lock()
+
+# Each report draws the window, which holds up the filter.
+_SECONDS_BETWEEN_REPORTS = 0.25
 
 
-class _Cancelled(Exception):
-    """Ends the filter at its next report of progress."""
+class _Job:
+    """A function to be called once. napari keeps every job, so this lets go of its pixels."""
+
+    def __init__(self, function: Callable[[], None], stop: threading.Event) -> None:
+        self._pending, self.stop = [function], stop
+
+    def __call__(self) -> None:
+        with _ONE_AT_A_TIME:
+            contextvars.Context().run(self._pending.pop())  # the pool's threads are not ours
+
+    def __str__(self) -> str:
+        """napari shows this when it asks whether to close while work is under way."""
+        return "Denoise (skbitonic)"
+
+
+class _NapariWorker(WorkerBase):
+    """napari calls `quit` when it closes, and then waits for it."""
+
+    def __init__(self, job: _Job) -> None:
+        super().__init__()
+        self._job = job
+
+    def quit(self) -> None:
+        super().quit()
+        self._job.stop.set()
+
+    def run(self) -> None:
+        """The inherited one would change the warning filters and hook of the whole process."""
+        with contextlib.suppress(RuntimeError):  # from signals that Qt has deleted at exit
+            self.started.emit()
+            self._job()
+            self.finished.emit()
 
 
 class Worker(QObject):
@@ -30,40 +68,43 @@ class Worker(QObject):
         super().__init__(parent)
         self._stop = threading.Event()
         self._posted.connect(self._deliver)
-        QCoreApplication.instance().aboutToQuit.connect(self.cancel)
 
     def cancel(self) -> None:
-        """The filter stops at the end of its current tile."""
+        """The filter stops at its next kernel."""
         self._stop.set()
 
     def start(self, task: Callable[[Report], Any], finish: Callable[[Any], None]) -> None:
         """Run `task`, and then give its result to `finish` on the viewer's thread."""
         self.cancel()
         self._stop = stop = threading.Event()
-        _THREAD.submit(self._run, task, finish, stop)
+        job = _Job(partial(self._run, task, finish, stop), stop)
+        create_worker(job, _worker_class=_NapariWorker).start()
 
     def _run(
         self, task: Callable[[Report], Any], finish: Callable[[Any], None], stop: threading.Event
     ) -> None:
+        due = monotonic()
+
         def post(function: Callable[[Any], None], value: Any) -> None:
-            if stop.is_set():
-                raise _Cancelled
-            self._posted.emit(stop, lambda: function(value))
+            if not stop.is_set():
+                self._posted.emit(stop, lambda: function(value))
 
         def report(fraction: float) -> None:
-            post(self.progressed.emit, fraction)
+            nonlocal due
+            if fraction == 1 or monotonic() >= due:
+                due = monotonic() + _SECONDS_BETWEEN_REPORTS
+                post(self.progressed.emit, fraction)
 
+        if stop.is_set():
+            return
+        stop_on(stop)
         try:
-            if stop.is_set():
-                return
-            with holding_warnings() as caught:
-                result = task(report)
-            post(finish, result)
+            with contextlib.suppress(KeyboardInterrupt), holding_warnings() as caught:  # if stopped
+                post(finish, task(report))
             for message, category in dict.fromkeys(caught):
                 post(self.warned.emit, category(message))
         except Exception as error:
-            if not stop.is_set():
-                post(self.failed.emit, error)
+            post(lambda error: self.failed.emit(error), error)
 
     def _deliver(self, stop: threading.Event, call: Callable[[], None]) -> None:
         if not stop.is_set():

@@ -1,6 +1,11 @@
 """The widget in a real viewer. Run with `xvfb-run pytest --viewer -n0 tests/plugin`."""
 
+import gc
+import subprocess
+import sys
 import threading
+import warnings
+import weakref
 
 import dask.array as da
 import napari
@@ -8,9 +13,13 @@ import numpy as np
 import pytest
 from napari.utils.notifications import notification_manager
 from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtCore import Qt
 from scenes import rms, scene
+from skimage import data
 
 from skbitonic import denoise_bitonic, estimate_noise
+from skbitonic._core import windows
+from skbitonic._napari import preview as previews
 from skbitonic._napari import widget as module
 from skbitonic._napari import worker
 
@@ -19,6 +28,11 @@ PLACE = {"scale": (2, 2), "translate": (30, -8), "rotate": 20}
 
 def noisy(*shape):
     return (100 + 10 * scene(shape)[1][0]).astype(np.float32)
+
+
+def busy(viewer):
+    """Whether napari knows of work under way."""
+    return viewer.window._task_status_manager.get_status()
 
 
 def remove(viewer, *layers):
@@ -31,6 +45,7 @@ def remove(viewer, *layers):
 @pytest.fixture(scope="module")
 def window(qapp):
     viewer = napari.Viewer()
+    viewer.window.resize(1200, 680)  # or it would be as napari was last left
     yield viewer, viewer.window.add_plugin_dock_widget("skbitonic", "Denoise")[1]
     viewer.close()
 
@@ -44,7 +59,8 @@ def viewer(window, qtbot):
 
 
 @pytest.fixture
-def widget(window, viewer):
+def widget(window, viewer, monkeypatch):
+    monkeypatch.setattr(previews, "_SECONDS", np.inf)
     window[1].strength.setValue(1)
     window[1].quality.setCurrentIndex(0)
     window[1].removed.setChecked(False)
@@ -58,8 +74,7 @@ def settle(qtbot, viewer):
 
     def wait():
         qtbot.wait(20)
-        idle = worker._THREAD.submit(int)
-        qtbot.waitUntil(idle.done, timeout=120_000)
+        qtbot.waitUntil(lambda: not busy(viewer), timeout=120_000)
         qtbot.wait(20)
         viewer.screenshot(flash=False)
 
@@ -130,8 +145,8 @@ def test_colours_stay_bytes_and_alpha_stays(viewer, widget, press):
 @pytest.mark.parametrize("kind", ["plain", "dask", "pyramid"])
 def test_a_preview_lies_on_the_view(viewer, widget, press, kind):
     pixels = noisy(400, 400)
-    data = {"plain": pixels, "dask": da.from_array(pixels), "pyramid": [pixels, pixels[::2, ::2]]}
-    source, whole = viewer.add_image(data[kind], name="a", **PLACE), denoise_bitonic(pixels)
+    forms = {"plain": pixels, "dask": da.from_array(pixels), "pyramid": [pixels, pixels[::2, ::2]]}
+    source, whole = viewer.add_image(forms[kind], name="a", **PLACE), denoise_bitonic(pixels)
     viewer.scene.camera.zoom *= 5
     for centre in (120, 260), (300, 100):  # the second takes the place of the first
         viewer.scene.camera.center = source.data_to_world(centre)
@@ -160,11 +175,100 @@ def test_a_preview_of_a_stack_is_of_the_plane_and_stain_in_view(viewer, widget, 
     assert_allclose(viewer.layers[1].data, whole[np.newaxis], atol=0.01)
 
 
-def test_a_large_view_is_previewed_in_part(viewer, widget, press):
-    viewer.add_image(np.tile(noisy(2, 400, 400), (3, 4, 4)), name="a")
+def test_a_preview_grows_as_far_as_the_speed_allows(viewer, widget, press, monkeypatch):
+    def denoise(picture, options, floats, report):
+        clock[0] += picture.size / speed
+        report(1)
+        return picture.pixels
+
+    clock, sides, fractions = [0], [], []
+    widget._worker.progressed.connect(fractions.append)
+    monkeypatch.setattr(previews, "_SECONDS", 1)
+    monkeypatch.setattr(previews, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(previews, "denoise", denoise)
+    viewer.add_image(np.tile(noisy(400, 400), (3, 3)), name="a")
+    for speed in 1e4, 2e4, 4e5, 1e7:
+        clock[0], fractions[:] = 0, []
+        press(widget.preview)
+        sides.append(len(viewer.layers[1].data))
+        assert (clock[0] > 1) == bool(fractions) == (speed < 128**2)
+        assert ("middle of the view" in widget.message.text()) == (sides[-1] < 1200)
+    assert sides == [96, 96, 480, 1200]
+
+
+def changing(count, side=176):
+    """Two pictures, mixed anew in each frame or band. The truth, and then with noise."""
+    rng = np.random.default_rng(0)
+    pictures = data.camera()[100 : 100 + side, 180 : 180 + side], data.moon()[:side, :side]
+    clean = np.tensordot(0.3 + 0.1 * np.sin(np.outer(range(count), [0.2, 0.07])), pictures, 1)
+    return clean, rng.normal(clean, 10).astype(np.float32)
+
+
+def under(preview, array):
+    """The part of an array like its source on which a preview lies."""
+    pairs = zip(preview.translate.astype(int), preview.data.shape, strict=True)
+    return array[tuple(slice(start, start + length) for start, length in pairs)]
+
+
+@pytest.mark.parametrize(("label", "axes"), [("Time (s)", "TYX"), ("wavelength", "SYX")])
+def test_the_least_preview_of_a_movie_or_cube_is_like_the_functions_result(
+    viewer, widget, press, monkeypatch, label, axes
+):
+    monkeypatch.setattr(previews, "_SECONDS", 0)
+    clean, pixels = changing(60)
+    viewer.add_image(pixels, name="a", axis_labels=(label, "y", "x"))
     press(widget.preview)
-    assert 600 < viewer.layers[1].data.shape[-1] < 1200
-    assert all(part in widget.message.text() for part in ("middle of the view", "neighbouring"))
+    preview, whole = viewer.layers[1], denoise_bitonic(pixels, axes=axes)
+    assert preview.data.shape == (60, 96, 96)
+    assert (" to " in widget.noise.text()) == (axes == "SYX")
+    assert rms(preview.data - under(preview, whole)) < 0.06 * rms(pixels - whole)
+    assert rms(preview.data - under(preview, clean)) < 1.1 * rms(under(preview, whole - clean))
+    press(widget.run)
+    assert_array_equal(viewer.layers["a denoised"].data, whole)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_preview_uses_the_frames_that_the_result_does(viewer, widget, press, monkeypatch, lazy):
+    monkeypatch.setattr(windows, "_WINDOW_VALUES", 40 * 64 * 64)
+    pixels = changing(100, 64)[1]
+    viewer.add_image(da.from_array(pixels) if lazy else pixels, axis_labels=tuple("tyx"))
+    whole = denoise_bitonic(pixels, axes="TYX")
+    for time, first, count in (0, 0, 33), (65, 33, 33), (66, 66, 34):
+        viewer.dims.set_point(0, time)
+        press(widget.preview)
+        preview = viewer.layers[1]
+        assert (preview.translate[0], len(preview.data)) == (first, count)
+        assert viewer.dims.point[0] == time
+        assert rms(preview.data - under(preview, whole)) < 0.01 * rms(pixels - whole)
+
+
+def test_a_close_view_of_a_pan_is_like_the_result(viewer, widget, press):
+    clean = np.array([data.camera()[140:316, 40 + 2 * t : 216 + 2 * t] for t in range(40)])
+    pixels = np.random.default_rng(0).normal(clean, 20).astype(np.float32)
+    viewer.add_image(pixels, axis_labels=tuple("tyx"))
+    viewer.scene.camera.zoom *= 8
+    press(widget.preview)
+    preview, whole = viewer.layers[1], denoise_bitonic(pixels, axes="TYX")
+    assert max(preview.data.shape[1:]) < 64
+    assert rms(preview.data - under(preview, whole)) < 0.06 * rms(pixels - whole)
+
+
+def test_menus_say_what_the_sliders_are(viewer, widget, settle, press):
+    def choose(axis, text):
+        menu = widget.meanings.menus[axis]
+        menu.setCurrentIndex(menu.findText(text, Qt.MatchFlag.MatchStartsWith))
+        menu.activated.emit(menu.currentIndex())
+        settle()
+        return widget.axes.text(), [x.currentText()[:4] for x in widget.meanings.menus.values()]
+
+    pixels = np.stack([changing(12, 64)[1]] * 2)
+    viewer.add_image(pixels, name="a")
+    settle()
+    assert choose(1, "Stains") == ("ZCYX", ["Dept", "Stai"])
+    assert choose(0, "Unrelated") == ("NCYX", ["Unre", "Stai"])
+    assert choose(1, "Time") == ("NTYX", ["Unre", "Time"])
+    press(widget.run)
+    assert_array_equal(viewer.layers["a denoised"].data, denoise_bitonic(pixels, axes="NTYX"))
 
 
 @pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")  # the frames are small
@@ -181,6 +285,17 @@ def test_axes_follow_labels_and_can_be_corrected(viewer, widget, settle, press):
     widget.axes.setText("nyx")
     press(widget.run)
     assert_array_equal(viewer.layers["a denoised"].data, denoise_bitonic(pixels, axes="NYX"))
+
+
+def test_playing_a_movie_does_not_restart_the_measurement(viewer, widget, settle, qtbot):
+    with worker._ONE_AT_A_TIME:
+        viewer.add_image(changing(12, 64)[1], axis_labels=tuple("tyx"))
+        for time in range(4):
+            viewer.dims.set_point(0, time)
+            qtbot.wait(20)
+        assert len(busy(viewer)) == 1
+    settle()
+    assert "deviation" in widget.noise.text()
 
 
 def test_a_noise_warning_is_shown(viewer, widget, settle):
@@ -200,23 +315,20 @@ def test_a_layer_too_large_for_memory_is_refused(viewer, widget, press, monkeypa
 
 @pytest.mark.parametrize("way", ["button", "layer removed"])
 def test_cancelling_stops_the_filter(viewer, widget, settle, qtbot, monkeypatch, way):
-    started, cancelled, reports, denoise = threading.Event(), threading.Event(), [], module.denoise
+    started, cancelled, ended, denoise = threading.Event(), threading.Event(), [], module.denoise
 
-    def held(picture, options, floats, report):
-        def counted(fraction):
-            reports.append(fraction)
-            started.set()
-            cancelled.wait(60)
-            report(fraction)
-
-        return denoise(picture, options, floats, counted)
+    def held(*arguments):
+        started.set()
+        cancelled.wait(60)
+        ended.append(denoise(*arguments))
 
     monkeypatch.setattr(module, "denoise", held)
     viewer.add_image(noisy(100, 100))
     settle()
     widget.run.click()
-    assert started.wait(60)
+    qtbot.waitUntil(started.is_set, timeout=60_000)
     assert not widget.run.isEnabled()
+    assert "skbitonic" in busy(viewer)[0]
     if way == "button":
         widget.cancel.click()
     else:
@@ -224,7 +336,7 @@ def test_cancelling_stops_the_filter(viewer, widget, settle, qtbot, monkeypatch,
     qtbot.wait(20)
     cancelled.set()
     settle()
-    assert (len(reports), len(viewer.layers), told()) == (1, way == "button", "")
+    assert (len(ended), len(viewer.layers), told()) == (0, way == "button", "")
     assert (widget.run.isEnabled(), widget.cancel.isEnabled()) == (way == "button", False)
 
 
@@ -277,12 +389,74 @@ def test_previews_follow_edits_and_spare_a_renamed_one(viewer, widget, press):
 
 def test_closing_the_dock_cancels(viewer, settle):
     viewer.add_image(noisy(50, 50))
-    other, busy = module.DenoiseWidget(viewer), threading.Event()
+    other = module.DenoiseWidget(viewer)
     viewer.window.add_dock_widget(other, name="another")
     settle()
-    worker._THREAD.submit(busy.wait, 60)
-    other.run.click()
-    viewer.window.remove_dock_widget(other)
-    busy.set()
+    with worker._ONE_AT_A_TIME:
+        other.run.click()
+        viewer.window.remove_dock_widget(other)
     settle()
     assert len(viewer.layers) == 1
+
+
+def test_a_run_leaves_the_warnings_of_the_process_alone(viewer, widget, press, monkeypatch):
+    def state():
+        return warnings.showwarning, id(warnings.filters), list(warnings.filters)
+
+    def watched(*arguments):
+        seen.append(state())
+        return denoise(*arguments)
+
+    seen, denoise = [], module.denoise
+    monkeypatch.setattr(module, "denoise", watched)
+    viewer.add_image(noisy(50, 50))
+    press(widget.run)
+    assert seen == [state()]
+
+
+def test_reports_are_thinned_out(widget, settle, monkeypatch):
+    fractions = []
+    monkeypatch.setattr(worker, "monotonic", lambda: 0)
+    widget._worker.progressed.connect(fractions.append)
+    widget._worker.start(lambda report: [report(x / 9) for x in range(10)], lambda result: None)
+    settle()
+    assert fractions == [0, 1]
+
+
+def test_a_finished_task_is_let_go(widget, settle):
+    def task(report):
+        return None
+
+    held = weakref.ref(task)
+    widget._worker.start(task, lambda result: None)
+    del task
+    settle()
+    gc.collect()
+    assert held() is None
+
+
+ENDLESS = """
+import napari, numpy as np, skbitonic
+from qtpy.QtCore import QCoreApplication, Qt, QTimer
+
+def endless(report):
+    try:
+        while True:
+            skbitonic.denoise_bitonic(np.random.default_rng(0).normal(size=(64, 64)), sigma=1)
+            report(0.5)
+    finally:
+        print("stopped", flush=True)
+
+viewer = napari.Viewer()
+worker = viewer.window.add_plugin_dock_widget("skbitonic", "Denoise")[1]._worker
+leave = QTimer(singleShot=True, interval=0, timeout=lambda: {})
+worker.progressed.connect(lambda _: leave.start(), Qt.ConnectionType.SingleShotConnection)
+QTimer.singleShot(0, lambda: worker.start(endless, print))
+napari.run()
+"""
+
+
+@pytest.mark.parametrize("way", ["viewer.close()", "QCoreApplication.exit()"])
+def test_quitting_stops_the_filter(way):
+    command = [sys.executable, "-P", "-c", ENDLESS.format(way)]
+    assert subprocess.check_output(command, text=True, timeout=120).split() == ["stopped"]
