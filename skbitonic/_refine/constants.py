@@ -4,56 +4,105 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class GroupWeights:
+    """Of one pass over groups of patches. A *feedback* is a share of what has been removed."""
+
+    guide_feedback: float  # into the guide, which finds the groups and gives their covariance
+    feedback: float  # into the patches that are filtered
+    mean_feedback: float  # into the mean of a group, whose noise is much less
+    # The factor on the noise's covariance. It is higher where a patch has contrast, since more of
+    # the noise has passed into the guide there, and halfway at the variance given.
+    flat_strength: float
+    strength: float
+    faint_variance: float
+    share: float  # of the change that is made; above 1 it makes the filter steeper
+    prior: float  # the estimate counts as so many patches
+
+
+@dataclass(frozen=True)
 class Constants:
     """How the steps weigh their evidence. Values are in deviations of the noise."""
 
     # A Fourier coefficient's evidence is a weighted sum of two squares: that of a guide, which is
     # the draft with a share of the noisy image, and that of the noisy image.
-    fourier_noisy_share: float = 0.267
-    fourier_guide: float = 0.436
-    fourier_noisy: float = 0.0843
+    fourier_noisy_share: float = 0.146
+    fourier_guide: float = 0.571
+    fourier_noisy: float = 0.0744
     # Pictures have less detail at high frequencies and outside their first channel. The evidence
     # falls by e to this power from the lowest frequency to the highest, and by the second factor.
-    fourier_fall: float = 0.532
-    fourier_colour: float = 0.729
+    fourier_fall: float = 0.533
+    fourier_colour: float = 0.65
     # Added to the share of the noise that a block lets through, whose inverse is its weight
-    fourier_least_passed: float = 0.00582
+    fourier_least_passed: float = 0.00326
 
-    # The same for the DCT, whose guide is the Fourier estimate with a share of the draft
-    dct_draft_share: float = 0.768
-    dct_guide: float = 0.634
-    dct_noisy: float = 0.0287
-    dct_fall: float = 0.372
-    dct_colour: float = 0.617
-    dct_least_passed: float = 0.000724
+    # The same for the DCT, whose guide is the draft alone
+    dct_guide: float = 0.848
+    dct_noisy: float = 0.0265
+    dct_fall: float = 0.347
+    dct_colour: float = 0.442
+    dct_least_passed: float = 0.000819
 
     # The weights of the two estimates beside the draft, where they let all the noise through
-    fourier_weight: float = 0.774
-    dct_weight: float = 2.76
+    fourier_weight: float = 1.03
+    dct_weight: float = 3.62
 
-    # See `PatchWiener`. The quick groups are those of refine=1.
-    quick_strength: float = 1.24
-    quick_share: float = 0.733
-    wide_strength: float = 0.311
-    wide_share: float = 1.1
-    joint_strength: float = 1.33
-    joint_share: float = 1.05
+    # The groups of refine=1, and those of the three passes of refine=2
+    quick: GroupWeights = GroupWeights(
+        guide_feedback=0.0472,
+        feedback=0.548,
+        mean_feedback=0.18,
+        flat_strength=1.4,
+        strength=3.65,
+        faint_variance=3.09,
+        share=1.86,
+        prior=2.04,
+    )
+    wide: GroupWeights = GroupWeights(
+        guide_feedback=0.0705,
+        feedback=0.601,
+        mean_feedback=0.894,
+        flat_strength=0.351,
+        strength=0.691,
+        faint_variance=0.33,
+        share=2.93,
+        prior=13.9,
+    )
+    joint: GroupWeights = GroupWeights(
+        guide_feedback=0.0398,
+        feedback=0.0891,
+        mean_feedback=0.725,
+        flat_strength=0.171,
+        strength=0.246,
+        faint_variance=0.596,
+        share=1.7,
+        prior=3.76,
+    )
+    fine: GroupWeights = GroupWeights(
+        guide_feedback=0.0254,
+        feedback=0.00758,
+        mean_feedback=0.0263,
+        flat_strength=0.037,
+        strength=0.236,
+        faint_variance=8.2,
+        share=1.55,
+        prior=3.05,
+    )
 
     # A pixel is half flat where the draft changes by this slope. Surroundings count as flat from
     # where this share of them is, and fully at so much more.
-    flat_slope: float = 0.23
-    partly_flat: float = 0.166
-    flat_span: float = 0.209
+    flat_slope: float = 0.575
+    partly_flat: float = 0.339
+    flat_span: float = 0.31
     # There, a pixel is half on an edge if the draft jumps by this much. Its side of the edge holds
     # the neighbours within the second figure, whose mean is taken with a share of the draft.
-    edge_step: float = 1.27
-    edge_same_side: float = 1.59
-    edge_draft_share: float = 0.341
+    edge_step: float = 1.86
+    edge_same_side: float = 2.19
+    edge_draft_share: float = 0.43
 
     # Where the estimate has kept part of a spot, the rest needs less proof: by this factor on the
     # clearness of that part, up to so many deviations.
-    spot_bump: float = 2.38
-    spot_boost: float = 3.54
+    spot_bump: float = 2.81
+    spot_boost: float = 3.44
 
 
 FITTED = Constants()

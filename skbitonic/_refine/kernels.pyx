@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, expf, log2f, powf, sqrtf
+from libc.math cimport expf, log2f, powf, sqrtf
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libc.string cimport memset
 

@@ -1,6 +1,7 @@
 """A Wiener filter with the covariance of similar patches nearby.
 
-It follows the second step of Lebrun, Buades and Morel's non-local Bayes, within a small disc.
+It follows the second step of Lebrun, Buades and Morel's non-local Bayes, within a small disc. As in
+iterative regularisation, it works on the estimate with a share of what that has removed.
 """
 
 import functools
@@ -16,27 +17,35 @@ from skbitonic._core.types import Floats, Indices, Shape
 from skbitonic._core.workers import affordable, workers_worth
 from skbitonic._noise.spectrum import Spectrum
 from skbitonic._refine import kernels
+from skbitonic._refine.constants import GroupWeights
 
 _NANOSECONDS_PER_MULTIPLICATION = 0.05
 
-# In noise variances per value of a patch, at the rim of the search disc.
+# In noise variances per value compared, at the rim of the search disc.
 _NEARNESS = 1e-3
+
+# Added to the variance of every pattern of correlated noise, as a share of a pixel's
+_LEAST_VARIANCE = 1e-3
 
 # The most by which whole vectors of candidates pass either end of a row of the disc
 _OVERHANG = 8
 
 
 class Grouping(NamedTuple):
-    """How the kernel forms its groups, and the noise that it expects in a patch."""
+    """How the kernel forms its groups and filters them."""
 
     patch: Indices  # the offsets of a patch's values in all planes
     side: int  # so many of them at a time are adjacent
-    covariance: Floats  # of their noise, padded to whole vectors
-    white: bool  # whether that is diagonal
+    sampling: int  # and one in so many is compared
     runs: Indices  # the offset of each run, a vector of candidates
     penalties: Floats  # (run, candidate): the distance that each starts from
     size: int  # patches in a group
     stride: int  # between groups
+    whitening: Floats | None  # see `_whitening`
+    feedback: float
+    faint_variance: float  # a patch of this variance takes the middle of each pair below
+    ridges: tuple[float, float]  # for a flat patch, and for one of high contrast
+    mean_feedbacks: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -46,11 +55,10 @@ class PatchWiener:
     spectrum: Spectrum
     patch: Shape  # radii, at most 4
     search: Shape  # radii
-    group: int  # patches, a multiple of 8
+    group: int  # patches, a multiple of 16
     stride: int  # between groups
     all_channels: bool  # three at a time; otherwise the first alone, which has most of the detail
-    strength: float  # multiplies the noise's covariance, since the estimate's detail is weakened
-    share: float  # of the change that is made: the errors before and after are partly independent
+    weights: GroupWeights
 
     @property
     def margin(self) -> Shape:
@@ -66,60 +74,75 @@ class PatchWiener:
     def improve(self, grid: Grid, noisy: Floats, estimate: Floats, noise: Floats | None) -> None:
         """Change `estimate`, in which the channels are those of the spectrum's basis."""
         noise = None if noise is None else grid.mirror(noise)
-        patch = grid.offsets(window_steps(self.patch))
+        lines, w = grid.offsets(window_steps((*self.patch[:-1], 0))), self.weights
         for first in range(0, len(noisy) if self.all_channels else 1, 3):
             part = slice(first, first + 3 if self.all_channels else 1)
-            seen, guide = grid.mirror(noisy[part]), grid.mirror(estimate[part])
-            removed, weights = self._estimate_noise(grid, seen, guide, noise, first)
-            for batch in grid.batches(len(patch) // 4):
-                kernels.take_from_groups(seen, removed, weights, patch, self.share, guide, *batch)
+            seen, own = grid.mirror(noisy[part]), estimate[part]
+            guide = grid.empty(len(own))
+            for batch in grid.batches(len(own)):
+                kernels.combine(seen, w.guide_feedback, own, 1 - w.guide_feedback, guide, *batch)
+            totals = self._filter_groups(grid, seen, grid.mirror(guide), noise, first)
+            for batch in grid.batches(len(lines) // 4 + len(own)):
+                kernels.take_from_groups(guide, *totals, lines, w.share, w.prior, own, *batch)
 
-    def _estimate_noise(
+    def _filter_groups(
         self, grid: Grid, noisy: Floats, guide: Floats, noise: Floats | None, first: int
     ) -> tuple[Floats, Floats]:
-        """The weighted sum of the noise that each pixel's patches find, and each patch's weight."""
-        steps = window_steps(self.patch)
+        """The sum of the changes to the guide, and the counts that `take_from_groups` needs."""
+        steps, w = window_steps(self.patch), self.weights
         patch = np.add.outer(np.arange(len(noisy)) * grid.size, grid.offsets(steps)).ravel()
-        lines, penalties = _candidates(self.search, len(patch), kernels.VECTOR_LANES)
+        sampling = self.patch[-1]  # a line is one more than twice this, so samples form diagonals
+        lines, penalties = _candidates(self.search, len(patch[::sampling]), kernels.VECTOR_LANES)
         grouping = Grouping(
             patch,
             2 * self.patch[-1] + 1,
-            self._covariance(first, len(noisy), max(kernels.VECTOR_LANES, 8)),
-            self.spectrum.variances is None,
+            sampling,
             grid.offsets(lines),
             penalties,
             self.group,
             self.stride,
+            _whitening(self.spectrum, self.patch, first, len(noisy)),
+            w.feedback,
+            w.faint_variance * self.spectrum.coarse**2,
+            (w.flat_strength * (self.group - 1), w.strength * (self.group - 1)),
+            # Flat ground has lost no detail, so its mean gives up even what the guide was given.
+            (-w.guide_feedback / (1 - w.guide_feedback), w.mean_feedback),
         )
 
         totals = grid.empty(len(noisy) + 1)
         totals.fill(0)
-        sums, weights = totals[:-1], totals[-1:]
+        sums, counts = totals[:-1], totals[-1:]
         # Groups start at multiples of the stride, up to the first that is at or past the far edge.
         width = grid.width + self.stride - 1
-        work = len(patch) * (2 * len(patch) * self.group + penalties.size) * width / self.stride
+        work = len(patch) * (6 * self.group**2 + penalties.size / sampling) * width / self.stride
         cost = work * _NANOSECONDS_PER_MULTIPLICATION
         for rows, tasks in self._batches(grid, affordable(cost)):
             workers = workers_worth(len(rows) * cost, grid.workers) if len(tasks) > 2 else 1
-            kernels.add_noise_estimates(
-                noisy, guide, noise, grouping, sums, weights, tasks, rows, width, workers
+            kernels.add_group_changes(
+                noisy, guide, noise, grouping, sums, counts, tasks, rows, width, workers
             )
-        return sums, weights
-
-    @functools.lru_cache(maxsize=16)  # noqa: B019 - instances are small values
-    def _covariance(self, first: int, channels: int, lanes: int) -> Floats:
-        steps = window_steps(self.patch)
-        covariance = np.zeros((-(-channels * len(steps) // lanes) * lanes,) * 2, np.float32)
-        for channel in range(channels):
-            part = slice(channel * len(steps), (channel + 1) * len(steps))
-            covariance[part, part] = self.spectrum.covariance(first + channel, steps)
-        covariance *= self.strength
-        return covariance
+        return sums, counts
 
     def _batches(self, grid: Grid, rows_per_worker: int) -> list[tuple[Indices, Indices]]:
         reach = tuple(map(sum, zip(self.patch, self.search, strict=True)))
         layout = grid.shape, grid.margin, grid.padded, math.prod(grid.batch)
         return _chequerboard(*layout, reach, self.stride, rows_per_worker * grid.workers)
+
+
+@functools.lru_cache(maxsize=16)
+def _whitening(spectrum: Spectrum, patch: Shape, first: int, channels: int) -> Floats | None:
+    """The triangular matrix that whitens a patch's noise, less the identity, padded to fours."""
+    if spectrum.variances is None:
+        return None
+    steps = window_steps(patch)
+    identity = np.eye(len(steps))
+    whitening = np.zeros((-(-channels * len(steps) // 4) * 4,) * 2, np.float32)
+    for channel in range(channels):
+        covariance = spectrum.covariance(first + channel, steps)
+        factor = np.linalg.cholesky(covariance + _LEAST_VARIANCE * covariance[0, 0] * identity)
+        part = slice(channel * len(steps), (channel + 1) * len(steps))
+        whitening[part, part] = np.tril(np.linalg.inv(factor)) - identity
+    return whitening
 
 
 @functools.lru_cache(maxsize=16)

@@ -12,7 +12,7 @@ from skbitonic._engine.plan import Local
 from skbitonic._engine.tiles import TILE_VALUES, map_tiles
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
 from skbitonic._refine.clean_edges import GUARD_RADIUS, guard_clean_edges
-from skbitonic._refine.constants import Constants
+from skbitonic._refine.constants import Constants, GroupWeights
 from skbitonic._refine.patch_wiener import PatchWiener
 from skbitonic._refine.spots import Photons, Spots
 from skbitonic._refine.wiener import SlidingWiener
@@ -135,21 +135,23 @@ def _groups(
     """
 
     def step(
-        patch: int, search: int, group: int, stride: int, joint: bool, strength: float, share: float
+        w: GroupWeights, patch: int, search: int, group: int, stride: int, joint: bool = False
     ) -> PatchWiener:
         radii = tuple(max(round(search / size), 2) for size in spacing)
-        patches = (patch,) * len(spacing)
-        return PatchWiener(spectrum, patches, radii, group, stride, joint, strength, share)
+        return PatchWiener(spectrum, (patch,) * len(spacing), radii, group, stride, joint, w)
 
-    joint = True, c.joint_strength, c.joint_share
-    if len(spacing) == 3:  # 3 x 3 x 3 is about as many values as 5 x 5
-        small = step(1, 5, 64, 2, *joint)
-        if flat:
-            return (small,) if refine > 1 else ()
+    if len(spacing) == 2:
         if refine == 1:
-            return (step(1, 4, 48, 4, False, c.quick_strength, c.quick_share),)
-        # At the strength that suits photographs, smooth volumes lose up to 0.8 dB.
-        return step(2, 4, 64, 4, False, 2 * c.wide_strength, c.wide_share), small
+            return (step(c.quick, patch=4, search=15, group=16, stride=8),)
+        return (
+            step(c.wide, patch=4, search=22, group=48, stride=8),
+            step(c.joint, patch=2, search=15, group=48, stride=4, joint=True),
+            step(c.fine, patch=1, search=7, group=32, stride=4, joint=True),
+        )
+    # 5 x 5 x 5 stands for 9 x 9, and 3 x 3 x 3 for 5 x 5.
     if refine == 1:
-        return (step(2, 9, 24, 8, False, c.quick_strength, c.quick_share),)
-    return step(4, 18, 64, 8, False, c.wide_strength, c.wide_share), step(2, 18, 48, 4, *joint)
+        return () if flat else (step(c.quick, patch=2, search=4, group=16, stride=4),)
+    small = step(c.joint, patch=1, search=5, group=48, stride=2, joint=True)
+    # A volume has lost less detail than an image. With full feedback, a smooth one loses 1 dB.
+    wide = replace(c.wide, feedback=c.wide.feedback / 2, mean_feedback=c.wide.mean_feedback / 2)
+    return (small,) if flat else (step(wide, patch=2, search=5, group=48, stride=4), small)

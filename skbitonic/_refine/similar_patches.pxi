@@ -7,24 +7,21 @@ cdef struct Group:
     Py_ssize_t size  # patches
     Py_ssize_t length  # values in a patch
     Py_ssize_t side  # of which so many at a time are adjacent
-    Py_ssize_t padded  # `length`, rounded up to whole vectors
-    Py_ssize_t blank  # the difference, put first: there it costs a triangular matrix least
-    Py_ssize_t across  # `size`, likewise
+    Py_ssize_t step  # between rows: whole vectors, with room for a line's excess
     const Py_ssize_t* patch  # offsets of those values
     Py_ssize_t* members  # positions of the patches
     float* distances
-    float* drafts  # (size, padded + LANES)
-    float* rows  # the same shape
-    float* factor  # (padded, padded)
-    float* columns  # (padded, across)
+    float* mean_change  # (step)
+    float* rows  # (2 * size, step): the guide's patches, and then the noisy image's
+    float* columns  # (step, 2 * size): the same, transposed
+    float* system  # (size, 2 * size)
 
 cdef struct Search:
     const Py_ssize_t* runs
     Py_ssize_t count
     const float* penalties
     Py_ssize_t stride
-    const float* noise
-    bint white
+    Py_ssize_t sampling  # patches are compared at one in so many of their values
 
 VECTOR_LANES = LANES
 RUNS_AT_ONCE = RUNS
@@ -42,7 +39,7 @@ cdef apart measure_distances(
         for i in range(RUNS):
             runs[i] = search.runs[first + i]
             total[i] = load(search.penalties + (first + i) * LANES)
-        for j in range(group.length):
+        for j from 0 <= j < group.length by search.sampling:
             values = centre + group.patch[j]
             own = splat(values[0])
             for i in range(RUNS):

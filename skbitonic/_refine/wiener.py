@@ -19,8 +19,8 @@ from skbitonic._refine.sliding_dct import block_deviations, shrink_in_blocks
 class SlidingWiener:
     """A step that restores the texture which the draft has flattened.
 
-    The draft keeps edges and loses faint texture; large Fourier blocks do the reverse. Their mix
-    guides a filter in small DCT blocks, and the result is a mean of all three.
+    The draft keeps edges and loses faint texture; large Fourier blocks do the reverse, and
+    small DCT blocks lie between. The result is a mean of all three.
     """
 
     spectrum: Spectrum
@@ -63,10 +63,7 @@ class SlidingWiener:
     ) -> Floats:
         c, (scales, deviations) = self.constants, self._expected(depth)
         wide, wide_passed = fourier.shrink_in_windows(grid, noisy, draft, noise, scales, c)
-        guide = grid.empty(len(draft))
-        for batch in grid.batches(len(draft)):
-            kernels.combine(wide, 1 - c.dct_draft_share, draft, c.dct_draft_share, guide, *batch)
-        refined, passed = shrink_in_blocks(grid, noisy, guide, noise, deviations, c)
+        refined, passed = shrink_in_blocks(grid, noisy, draft, noise, deviations, c)
         for batch in grid.batches(2 * len(draft)):
             kernels.merge_estimates(
                 draft, wide, wide_passed, passed, c.fourier_weight, c.dct_weight, refined, *batch

@@ -341,16 +341,15 @@ LANE_OP void add_few(float *to, const float *from, ptrdiff_t count) {
 #define X86_FEW(name) _mm_##name
 #endif
 
-LANE_OP void transpose_four(
-    const float *from, const ptrdiff_t *at, const float *origins, float *to, ptrdiff_t step
-) {
+LANE_OP void transpose_four(const float *from, ptrdiff_t from_step, float *to, ptrdiff_t step) {
 #ifdef X86
     few_floats rows[4], pairs[4];
     for (int i = 0; i < 4; i++) {
 #ifdef __AVX2__
-        rows[i] = _mm256_set_m128(_mm_loadu_ps(from + at[i + 4]), _mm_loadu_ps(from + at[i]));
+        rows[i] = _mm256_set_m128(
+            _mm_loadu_ps(from + (i + 4) * from_step), _mm_loadu_ps(from + i * from_step));
 #else
-        rows[i] = load(from + at[i]);
+        rows[i] = load(from + i * from_step);
 #endif
     }
     for (int i = 0; i < 2; i++) {
@@ -361,25 +360,22 @@ LANE_OP void transpose_four(
         rows[i] = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0x44);
         rows[i + 1] = X86_FEW(shuffle_ps)(pairs[i], pairs[i + 1], 0xEE);
     }
-    for (int i = 0; i < 4; i++) *(few_floats *)(to + i * step) = rows[i] - origins[i];
+    for (int i = 0; i < 4; i++) *(few_floats *)(to + i * step) = rows[i];
 #elif defined(NEON)
-    float32x4x2_t even = vzipq_f32(load(from + at[0]), load(from + at[2]));
-    float32x4x2_t odd = vzipq_f32(load(from + at[1]), load(from + at[3]));
+    float32x4x2_t even = vzipq_f32(load(from), load(from + 2 * from_step));
+    float32x4x2_t odd = vzipq_f32(load(from + from_step), load(from + 3 * from_step));
     for (int i = 0; i < 4; i += 2) {
-        store(to + i * step, (floats)vzip1q_f32(even.val[i / 2], odd.val[i / 2]) - origins[i]);
-        store(to + (i + 1) * step, (floats)vzip2q_f32(even.val[i / 2], odd.val[i / 2]) - origins[i + 1]);
+        store(to + i * step, (floats)vzip1q_f32(even.val[i / 2], odd.val[i / 2]));
+        store(to + (i + 1) * step, (floats)vzip2q_f32(even.val[i / 2], odd.val[i / 2]));
     }
 #else
     for (int i = 0; i < 4; i++)
-        EACH_LANE(FEW) to[i * step + lane] = from[at[lane] + i] - origins[i];
+        EACH_LANE(FEW) to[i * step + lane] = from[lane * from_step + i];
 #endif
 }
 
 LANE_OP void transpose(const float *from, ptrdiff_t from_step, float *to, ptrdiff_t step) {
-    const float zeros[4] = {0};
-    ptrdiff_t at[FEW];
-    EACH_LANE(FEW) at[lane] = lane * from_step;
-    for (int i = 0; i < FEW; i += 4) transpose_four(from + i, at, zeros, to + i * step, step);
+    for (int i = 0; i < FEW; i += 4) transpose_four(from + i, from_step, to + i * step, step);
 }
 
 /* Between widths */

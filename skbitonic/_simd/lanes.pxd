@@ -83,8 +83,6 @@ cdef extern from "_simd/lanes.h" nogil:
     void add_few(float* target, const float* source, Py_ssize_t count)  # rewrites all FEW
     # A square of FEW rows, each a step from the last, to another that does not overlap it
     void transpose(const float* source, Py_ssize_t source_step, float* target, Py_ssize_t step)
-    # Likewise four columns, of FEW rows that start anywhere. Each column loses its origin.
-    void transpose_four(...)  # (source, starts, origins, target, step)
 
     vector widen(...)  # (value, half): half 0 or 1; `shorts` give `floats`, and those `doubles`
     floats narrow(doubles first, doubles second)

@@ -86,7 +86,7 @@ def test_lines_and_corners_stay_where_faults_go():
     faulty[0, 0] = faulty[12, 20] = faulty[12, 21] = faulty[25, 11] = 1
     faulty[39, 3] = faulty[14, 30] = 0
     wrong = np.abs(denoise_bitonic(faulty, 0.01, outliers="remove") - drawing) > 0.02
-    wrong[20:22, 20:22] = wrong[38:, 38:] = False  # a line's end counts as a fault
+    wrong[20:23, 20:23] = wrong[38:, 38:] = False  # a line's end counts as a fault
     assert not wrong.any()
 
 

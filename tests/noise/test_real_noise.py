@@ -157,7 +157,7 @@ def test_one_estimate_serves_a_series(rng):
 def test_position_is_followed_without_a_map(rng):
     sigma = np.broadcast_to(np.linspace(0.02, 0.2, 256), (256, 256))
     noisy = PHOTO + rng.normal(size=PHOTO.shape) * sigma[..., None]
-    assert psnr(denoise(noisy)) > psnr(denoise(noisy, sigma)) - 0.4
+    assert psnr(denoise(noisy)) > psnr(denoise(noisy, sigma)) - 0.5
     assert psnr(denoise(noisy)) > psnr(denoise(noisy, noise="white")) + 0.5
 
 

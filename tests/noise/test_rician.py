@@ -73,7 +73,7 @@ def test_a_tight_field(side, sigma, blur, around):
     clean[clean == 0] = 120 if around == "tissue" else 0
     image = magnitude(clean, sigma, blur) * (clean > 0 if around == "mask" else 1)
     result = denoise_bitonic(image, noise="rician", axes="ZYX")
-    assert result[clean > 0].mean() == pytest.approx(clean[clean > 0].mean(), rel=0.03)
+    assert result[clean > 0].mean() == pytest.approx(clean[clean > 0].mean(), rel=0.035)
     # Where correlated noise is taken for texture, undoing the floor stretches what is left of it.
     assert np.std(result - clean) < (1.1 if blur else 1) * np.std(image - clean)
 

@@ -97,7 +97,6 @@ def in_both_sizes(noisy, draft, variances, across, noise, c):
         in_windows(noisy[i], draft[i], variances[i], across, noise, i > 0, c) for i in range(count)
     ]
     wide, wide_passed = np.swapaxes(found, 0, 1)
-    guide = wide + c.dct_draft_share * (draft - wide)
     frequency = np.hypot(np.hypot(*np.indices((8, 8)) / 8), across)
     expected = variances * np.exp(c.dct_fall * (frequency - 0.5))
     expected[1:] /= c.dct_colour
@@ -105,7 +104,7 @@ def in_both_sizes(noisy, draft, variances, across, noise, c):
     groups = [slice(i, i + 3) for i in range(0, joint, 3)]
     small, passed = np.empty((2, *noisy.shape))
     for group in groups + [slice(i, i + 1) for i in range(joint, count)]:
-        parts = noisy[group], guide[group], expected[group]
+        parts = noisy[group], draft[group], expected[group]
         small[group], passed[group] = in_blocks(*parts, across == 0, noise, c)
     weights = [1 + 0 * passed, c.fourier_weight / wide_passed**0.5, c.dct_weight / passed**0.25]
     return np.average([draft, wide, small], axis=0, weights=weights)
@@ -191,14 +190,15 @@ def restore_spots(noisy, estimate, given, c, photons=None):
     return result
 
 
-def patch_wiener(noisy, guide, covariance, step, noise):
-    """Up to three channels."""
-    shape, margin = noise.shape, 40
-    own_noisy, own_guide = noisy, guide
+def patch_wiener(noisy, estimate, covariance, step, noise):
+    """Up to three channels. It solves among a patch's values, as non-local Bayes does."""
+    shape, margin, w = noise.shape, 40, step.weights
+    guide = estimate + w.guide_feedback * (noisy - estimate)
     noisy, guide, noise = (mirrored(a, margin, len(shape)) for a in (noisy, guide, noise))
     patch, search = window(step.patch, False), window(step.search, True)
-    nearness = 1e-3 * len(covariance) * np.sum((search / np.add(step.search, 0.5)) ** 2, axis=1)
-    total, weights = np.zeros_like(noisy), np.zeros_like(noise)
+    compared = np.arange(0, len(covariance), step.patch[-1])
+    nearness = 1e-3 * len(compared) * np.sum((search / np.add(step.search, 0.5)) ** 2, axis=1)
+    total, counts = np.zeros_like(noisy), np.zeros_like(noise)
     for centre in itertools.product(*(range(0, n + step.stride - 1, step.stride) for n in shape)):
         centre = np.add(centre, margin)
 
@@ -206,20 +206,26 @@ def patch_wiener(noisy, guide, covariance, step, noise):
             index = tuple(np.moveaxis(places[:, np.newaxis] + patch, -1, 0))
             return np.concatenate([channel[index] for channel in array], axis=1), index
 
-        differences = patches(guide, centre + search)[0] - patches(guide, centre[np.newaxis])[0]
-        group = centre + search[np.argsort((differences**2).sum(axis=1) + nearness)[: step.group]]
+        own, level = patches(guide, centre[np.newaxis])[0][0], noise[tuple(centre)] ** 2
+        distances = ((patches(guide, centre + search)[0] - own)[:, compared] ** 2).sum(axis=1)
+        group = centre + search[np.argsort(distances + nearness)[: step.group]]
         known, index = patches(guide, group)
-        own = step.strength * covariance * noise[tuple(centre)] ** 2
-        both = np.cov(known.T) + own
-        found = own @ np.linalg.solve(both, (patches(noisy, group)[0] - known.mean(axis=0)).T)
-        pivots = np.diag(np.linalg.cholesky(both)) ** 2
-        weight = 1 / (1 + np.maximum(1 - np.diag(own) / pivots, 0).mean())
-        for channel, values in zip(total, np.split(found, len(noisy)), strict=True):
-            np.add.at(channel, index, weight * values.T)
-        np.add.at(weights, index, weight)
+        lacking = patches(noisy, group)[0] - known
+        variance = own[compared[compared < len(patch)]].var()
+        contrast = variance / (variance + w.faint_variance * level * step.spectrum.coarse**2)
+        # On flat ground the mean is that of the estimate.
+        plain = known - w.guide_feedback / (1 - w.guide_feedback) * lacking
+        mean = (contrast * (known + w.mean_feedback * lacking) + (1 - contrast) * plain).mean(0)
+        signal = np.cov(known.T)
+        strength = contrast * w.strength + (1 - contrast) * w.flat_strength
+        gain = signal @ np.linalg.inv(signal + strength * level * covariance)
+        filtered = mean + (known + w.feedback * lacking - mean) @ gain.T
+        for channel, values in zip(total, np.split(filtered, len(noisy), axis=1), strict=True):
+            np.add.at(channel, index, values)
+        np.add.at(counts, index, 1)
     inside = (..., *[slice(margin, -margin)] * len(shape))
-    mean = (weights[inside] * own_noisy - total[inside] + own_guide) / (weights[inside] + 1)
-    return own_guide + step.share * (mean - own_guide)
+    mean = (total[inside] + w.prior * estimate) / (counts[inside] + w.prior)
+    return estimate + w.share * (mean - estimate)
 
 
 def patch_groups(noisy, estimate, step, noise):
@@ -227,5 +233,7 @@ def patch_groups(noisy, estimate, step, noise):
     groups = [range(i, min(i + 3, len(noisy))) for i in range(0, len(noisy), 3)]
     for group in groups if step.all_channels else [range(1)]:
         covariance = linalg.block_diag(*(step.spectrum.covariance(i, steps) for i in group))
+        if step.spectrum.variances is not None:
+            covariance += 1e-3 * np.diag(np.diag(covariance))
         result[group] = patch_wiener(noisy[group], estimate[group], covariance, step, noise)
     return result

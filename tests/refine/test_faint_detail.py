@@ -31,14 +31,8 @@ def spot_field(width, peak, shape):
 @pytest.mark.parametrize(
     ("width", "peak", "shape", "light", "error"),
     [
-        (
-            0.6,
-            5,
-            (250, 250),
-            0.5,
-            0.238,
-        ),  # the errors in images are BM3D's, and 1% more for the second
-        (1.2, 5, (250, 250), 0.85, 0.157),
+        (0.6, 5, (250, 250), 0.5, 0.238),  # the errors in images are BM3D's
+        (1.2, 5, (250, 250), 0.85, 0.155),
         (1.2, 2.5, (250, 250), 0.5, 0.186),
         (1.2, 2.5, (44, 64, 64), 0.7, 0.05),
     ],
@@ -47,7 +41,7 @@ def test_faint_spots_keep_their_light(refine, width, peak, shape, light, error):
     clean, noisy, distance = spot_field(width, peak, shape)
     result = denoise_bitonic(noisy, 1, refine=refine)
     assert light < result[distance <= 4].sum() / clean[distance <= 4].sum() < 1.15
-    assert rms(result - clean) < error * (1.1 if refine == 2 else 1)  # its patches soften a spot
+    assert rms(result - clean) < error
 
 
 @pytest.mark.parametrize(("radius", "photons"), [(3, 2.6), (4, 2.0), (6, 1.5)])
@@ -81,8 +75,8 @@ def test_a_spot_in_one_channel_stays_there():
 def test_no_spots_are_invented(blur):
     noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(500, 500)), blur)
     result = denoise_bitonic(noise / noise.std(), None if blur else 1)
-    assert np.count_nonzero(np.abs(result) > 1.5) < 5
-    assert rms(result) < (0.15 if blur else 0.05)
+    assert ndimage.label(np.abs(result) > 1.5)[1] < 4
+    assert rms(result) < (0.12 if blur else 0.03)
 
 
 def test_outliers_do_not_grow_into_spots():
@@ -114,7 +108,18 @@ def test_texture_does_not_cast_doubt_on_a_true_sigma(picture, sigma):
     assert model_noise(image, check_sigma(sigma, image)).understated < 1.03
 
 
-@pytest.mark.parametrize(("refine", "gain"), [(1, 0.4), (2, 0.8)])
+@pytest.mark.parametrize(("refine", "gain"), [(1, 0.7), (2, 2)])
+def test_groups_find_a_motif_that_repeats(refine, gain, monkeypatch):
+    rng = np.random.default_rng(0)
+    motif = np.kron(rng.random((4, 4)), np.ones((3, 3)))
+    clean = ndimage.rotate(np.tile(motif, (20, 20)), 17, reshape=False, order=1)[40:200, 40:200]
+    noisy = rng.normal(clean, 0.1)
+    error = rms(denoise_bitonic(noisy, 0.1, refine=refine) - clean)
+    monkeypatch.setattr(PatchWiener, "improve", lambda *_: None)
+    assert 20 * np.log10(rms(denoise_bitonic(noisy, 0.1) - clean) / error) > gain
+
+
+@pytest.mark.parametrize(("refine", "gain"), [(1, 1.2), (2, 1.8)])
 def test_groups_of_cubes_improve_a_volume(refine, gain, monkeypatch):
     rng = np.random.default_rng(0)
     field = ndimage.gaussian_filter(rng.normal(size=(40, 40, 40)), 4)

@@ -12,10 +12,12 @@ from scipy import fft, ndimage
 from skbitonic._core.grid import Grid, window_steps
 from skbitonic._noise.spectrum import Spectrum
 from skbitonic._refine.clean_edges import GUARD_RADIUS, guard_clean_edges
-from skbitonic._refine.constants import FITTED
+from skbitonic._refine.constants import FITTED, GroupWeights
 from skbitonic._refine.patch_wiener import PatchWiener
 from skbitonic._refine.spots import Photons, Spots
 from skbitonic._refine.wiener import SlidingWiener
+
+WEIGHTS = GroupWeights(0.07, 0.6, 0.3, 0.4, 0.9, 0.5, 1.4, 3)
 
 
 def inputs(shape, channels, uneven):
@@ -88,16 +90,18 @@ def test_slices_that_share_all_their_noise_are_filtered_as_one_image():
 @pytest.mark.parametrize(
     ("shape", "channels", "settings", "uneven"),
     [
-        ((61, 27), 3, ((2, 2), (9, 9), 24, 8, False), False),
-        ((33, 41), 1, ((4, 4), (18, 18), 64, 8, False), True),
-        ((24, 25), 3, ((2, 2), (18, 18), 48, 4, True), True),
-        ((21, 22), 5, ((2, 2), (6, 11), 48, 4, True), False),
-        ((10, 11, 9), 1, ((1, 1, 1), (2, 3, 3), 64, 2, True), True),
+        ((61, 27), 3, ((4, 4), (15, 15), 16, 8, False), False),
+        ((33, 41), 1, ((4, 4), (22, 22), 32, 8, False), True),
+        ((24, 25), 3, ((2, 2), (15, 15), 32, 4, True), True),
+        ((21, 22), 5, ((3, 3), (6, 11), 48, 4, True), False),
+        ((20, 19), 2, ((1, 1), (7, 7), 32, 4, True), True),  # more patches than values
+        ((10, 11, 9), 1, ((1, 1, 1), (2, 3, 3), 32, 2, True), True),
+        ((12, 11, 13), 1, ((2, 2, 2), (4, 4, 4), 16, 4, False), False),
     ],
 )
 def test_patch_wiener(shape, channels, settings, uneven):
     noisy, draft, spectrum, noise = inputs(shape, channels, uneven)
-    step = PatchWiener(spectrum, *settings, strength=0.7, share=0.9)
+    step = PatchWiener(replace(spectrum, coarse=1 + uneven), *settings, WEIGHTS)
     found = run(step.improve, step.margin, noisy, draft, noise)
     expected = reference.patch_groups(noisy, draft, step, noise if uneven else np.ones(shape))
     # Mirrored patches at the border tie, and a tie for a group's last place may go either way.
@@ -108,11 +112,14 @@ def test_patch_wiener(shape, channels, settings, uneven):
 
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("contrast", [0, 1e3, 1e6])
-def test_patch_wiener_with_singular_covariance(contrast):
-    """All patches tie or vary along one huge edge, far beyond the precision of the noise."""
+@pytest.mark.parametrize("variances", [None, np.pad([[[16.0] * 2] * 2], [(0, 0), (0, 6), (0, 6)])])
+def test_patch_wiener_with_singular_covariance(contrast, variances):
+    """All patches tie or vary along one huge edge, and the noise may lack most frequencies."""
     draft = contrast * (np.indices((1, 40, 40)).sum(axis=0) > 40)
     noisy = draft + np.random.default_rng(0).normal(size=draft.shape)
-    step = PatchWiener(Spectrum(np.eye(1)), (2, 2), (11, 11), 64, 4, True, 0.6, 0.8)
+    if variances is not None:
+        noisy = draft + 7 * ndimage.gaussian_filter(noisy - draft, (0, 2, 2))
+    step = PatchWiener(Spectrum(np.eye(1), variances), (2, 2), (11, 11), 32, 4, True, WEIGHTS)
     assert rms(run(step.improve, step.margin, noisy, draft, None) - draft) < 0.5
 
 

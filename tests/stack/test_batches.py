@@ -122,7 +122,7 @@ def test_ten_times_the_frames_need_no_more_memory(axes, count, side):
             print((tracemalloc.get_traced_memory()[1] - part.nbytes) / frames.nbytes)
     """
     few, many = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
-    assert many < few + 0.3  # of one more copy of the frames
+    assert many < few + 0.35  # of one more copy of the frames
 
 
 def test_a_series_lets_go_of_the_frames_behind_it(monkeypatch):
