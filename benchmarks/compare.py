@@ -105,7 +105,7 @@ def main():
             line += f"; one worker of ours is {speedup(seconds, 'ours', 'method'):.2f}x as fast"
             curve.append((1 / ratio, quality))
         print(line, flush=True)
-        if name != "skbitonic, no sigma" and not name.startswith(FAST_BM3D):
+        if name not in ("skbitonic, no sigma", ONE_WORKER) and not name.startswith(FAST_BM3D):
             axes.plot(1 / ratio, quality, "o", color="C3" if "skbitonic" in name else "C0")
             axes.annotate(name, (1 / ratio, quality), (5, 4), textcoords="offset points", size=9)
     if curve:
@@ -113,7 +113,7 @@ def main():
         label = "bm3dcpu, one thread, block steps 8 to 2"
         axes.annotate(label, curve[1], (0, -16), textcoords="offset points", size=9, color="C2")
     axes.set(xscale="log", xlabel="time, relative to denoise_nl_means", ylabel="PSNR (dB)")
-    axes.margins(x=0.15)
+    axes.margins(x=0.15, y=0.1)
     axes.grid(alpha=0.3)
     figure.savefig(args.chart, dpi=100)
     print(f"saved {args.chart}")

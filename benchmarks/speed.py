@@ -1,4 +1,4 @@
-"""The speed of denoise_bitonic on a 512 x 512 colour photograph, as medians of paired runs."""
+"""The speed of denoise_bitonic, as medians of paired runs."""
 
 import argparse
 import subprocess
@@ -10,8 +10,10 @@ from unittest import mock
 
 import numpy as np
 from compare import opencv_nl_means
-from photographs import nl_means, with_noise
-from skimage import data
+from photographs import nl_means, psnr, with_noise
+from scipy import ndimage
+from skimage import data, restoration
+from stack_scenes import calcium_movie
 from timing import paired_seconds, speedup
 
 from skbitonic import _simd, denoise_bitonic
@@ -21,28 +23,46 @@ NOISY = with_noise(CLEAN, 0.1)
 denoise = partial(denoise_bitonic, channel_axis=-1)
 
 
-def on_build(instructions):
+def on_build(instructions, call):
     with mock.patch.object(_simd, "instruction_set", instructions):
-        denoise(NOISY, 0.1)
+        return call()
+
+
+def headline_cases():
+    """A name, the truth, our call, and that of non-local means, which is told the noise."""
+    peer = partial(nl_means, NOISY, 0.1)
+    yield "photograph", CLEAN, partial(denoise, NOISY), peer
+    yield "  sigma given", CLEAN, partial(denoise, NOISY, 0.1), peer
+    yield "  and one worker", CLEAN, partial(denoise, NOISY, 0.1, workers=1), peer
+    yield "  refine=2", CLEAN, partial(denoise, NOISY, refine=2), peer
+
+    def grey_peer(noisy, distance):
+        return restoration.denoise_nl_means(noisy, 5, distance, h=0.06, sigma=0.1)
+
+    def frame_by_frame(frames):
+        return np.array([grey_peer(frame, 6) for frame in frames])
+
+    movie = calcium_movie(100, 256)
+    movie = movie / movie.max()
+    noisy = with_noise(movie, 0.1).astype(np.float32)
+    ours = partial(denoise_bitonic, noisy, axes="TYX")
+    yield "time-lapse", movie, ours, partial(frame_by_frame, noisy)
+    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(32, 128, 128)), 4)
+    volume = ndimage.gaussian_filter(0.5 * (field > 0), 1)
+    noisy = with_noise(volume, 0.1).astype(np.float32)
+    yield "volume", volume, partial(denoise_bitonic, noisy), partial(grey_peer, noisy, 4)
 
 
 def calls():
-    """Each kind of call against non-local means."""
-    runs = {
-        "nl_means": partial(nl_means, NOISY, 0.1),
-        "default": partial(denoise, NOISY, 0.1),
-        "one worker": partial(denoise, NOISY, 0.1, workers=1),
-        "sigma estimated": partial(denoise, NOISY),
-        **{f"{name} build": partial(on_build, name) for name in _simd.INSTRUCTION_SETS[1:]},
-        "refine=0": partial(denoise, NOISY, 0.1, refine=0),
-        "refine=2": partial(denoise, NOISY, 0.1, refine=2),
-    }
-    seconds = paired_seconds(runs, 11)
-    for name, times in seconds.items():
-        ratio = speedup(seconds, name, "nl_means")
-        print(f"{name:22} {1e3 * np.median(times):6.0f} ms  {ratio:5.2f}x nl_means")
-    for slow in (name for name in runs if name.endswith(("build", "estimated"))):
-        print(f"default is {speedup(seconds, 'default', slow):.2f}x as fast as {slow}")
+    """A photograph, a time-lapse and a volume against non-local means, on each instruction set."""
+    for name, clean, ours, peer in headline_cases():
+        runs = {x: partial(on_build, x, ours) for x in _simd.INSTRUCTION_SETS}
+        seconds = paired_seconds({"peer": peer, **runs}, 11 if clean is CLEAN else 3)
+        speeds = (
+            f"{x} {np.median(seconds[x]):.3f} s, {speedup(seconds, x, 'peer'):4.1f}x" for x in runs
+        )
+        scores = f"{psnr(clean, ours()):.2f} dB against {psnr(clean, peer()):.2f}"
+        print(f"{name:17}{scores}", *speeds, sep=" | ", flush=True)
 
 
 def dtypes():
