@@ -145,7 +145,7 @@ def _groups(
             return (step(c.quick, patch=4, search=15, group=16, stride=8),)
         return (
             step(c.wide, patch=4, search=22, group=48, stride=8),
-            step(c.joint, patch=2, search=15, group=48, stride=4, joint=True),
+            step(c.joint, patch=2, search=15, group=32, stride=4, joint=True),
             step(c.fine, patch=1, search=7, group=32, stride=4, joint=True),
         )
     # 5 x 5 x 5 stands for 9 x 9, and 3 x 3 x 3 for 5 x 5.
