@@ -78,7 +78,8 @@ class Spectra:
         plausible = math.sqrt(np.exp(2 * (levels + errors) @ _spreading()).mean())
         levels -= np.maximum(errors - _WAVERING, 0) / 2
         centre = (levels / errors**2).sum() / (errors**-2).sum()
-        doubt = math.hypot(_NEGLIGIBLE, errors.mean() / 2)
+        # Texture under white noise gives a departure as large as the network's error.
+        doubt = math.hypot(_NEGLIGIBLE, np.minimum(errors, _WAVERING).mean())
         departure = math.sqrt(np.mean((levels - centre) ** 2))
         coloured = beyond_doubt(departure, doubt)
         variances = np.exp(2 * (centre + coloured * (levels - centre)) @ _spreading())

@@ -218,3 +218,11 @@ def test_the_other_denoisers_spare_texture(name, texture):
 def test_the_noise_map_spares_texture(texture):
     truth = TEXTURES[texture]()
     assert 2.5 < skbitonic.estimate_noise_map(truth + 4 * random()).mean() < 6
+
+
+def test_white_noise_on_a_fine_texture_is_seldom_taken_for_correlated():
+    truth = transform.rescale(data.gravel() * 1.0, 0.33)
+    noisy = (
+        np.random.default_rng(seed).normal(truth, s) for s in (25, 40, 60) for seed in range(6)
+    )
+    assert sum(skbitonic.estimate_noise(image).correlated for image in noisy) < 6
