@@ -111,10 +111,9 @@ def some(names: list[str]) -> str:
 
 
 def _cause(error: Exception, path: Path) -> str:
+    # Where tifffile lacks a codec, it raises a ValueError.
     if isinstance(error, ModuleNotFoundError) or "'imagecodecs' package" in str(error):
-        return missing_library(
-            getattr(error, "name", None) or "imagecodecs"
-        )  # tifffile's is a ValueError
+        return missing_library(getattr(error, "name", None) or "imagecodecs")
     if isinstance(error, MemoryError):
         return "there is not enough memory"
     # A damaged file may point to before its start, which is an invalid argument to `seek`.

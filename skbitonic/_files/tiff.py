@@ -317,8 +317,8 @@ def _marks(series: Any) -> tuple[int, ...]:
 
 def _not_measured(series: Any) -> str:
     """What a series holds, if that is not light."""
-    page = series.keyframe
-    if len(_marks(series)) > min(_MOST_MARKS, 2**page.bitspersample // 4 if _marks(series) else 0):
+    page, marks = series.keyframe, _marks(series)
+    if marks and len(marks) > min(_MOST_MARKS, 2**page.bitspersample // 4):
         return "the indices of a palette; convert it to RGB first"
     if page.is_mask or series.dtype.kind == "b":
         return "a mask"
