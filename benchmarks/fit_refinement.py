@@ -70,10 +70,10 @@ def pictures(rng):
     for index, picture in enumerate(colour + grey):
         for sigma in SIGMAS:
             yield ("colour" if picture.ndim == 3 else "grey"), 1, crop(picture), sigma, 1
+        yield "faint", 2, crop(picture), 0.01, 1  # as in most real photographs
         if index % 3 == 0:
-            yield "faint", 1, crop(picture), 0.01, 1
             yield "strong", 1, crop(picture), 0.5, 1
-            yield "sigma too low", 0.4, crop(picture), 0.2, 0.7
+            yield "sigma too low", 0.6, crop(picture), 0.2, 0.7
     for index, picture in enumerate([*colour[:4], data.camera()[..., np.newaxis]] * 3):
         sigma, small = SIGMAS[index // 5], transform.rescale(picture * 1.0, 0.4, channel_axis=-1)
         yield "dense", 1, crop(small.mean(axis=-1)), sigma, 1
@@ -95,14 +95,16 @@ def pictures(rng):
         plane = scenes.blur((plane - plane.mean()) / (plane.std() + 1e-6), 0.4)
         plane *= scenes.spread(rng, 0.03, 0.15) * scenes.blur(scenes.region(rng, plane.shape), 0.7)
         yield "patterns", 1.5, 0.15 + 0.7 * crop(grey[index]) + plane, SIGMAS[index % 3], 1
-    for index in range(9):  # as a microscope's channels are, or the components of a cube
-        unrelated = [crop(grey[(index + 3 * k) % len(grey)]) / (1 + k) for k in range(3)]
-        yield "unrelated channels", 1, np.dstack(unrelated), SIGMAS[index % 3] / 2, 1
+    for index in range(9):  # a microscope's channels, and a cube's, which fade into the noise
+        planes = [crop(grey[(index + 3 * k) % len(grey)]) for k in range(6)]
+        sigma = SIGMAS[index % 3] / 2
+        yield "unrelated channels", 1, np.dstack(planes[:3]) / [1, 2, 3], sigma, 1
+        yield "components", 1, np.dstack(planes) / 2 ** np.arange(6), sigma, (1, 0.85)[index % 2]
     for index in range(15):
         yield "facades", 2, 0.7 * facade(rng) + 0.3 * crop(grey[index]), SIGMAS[index % 3], 1
     for sigma in SIGMAS:
         yield "flat", 0.1, np.full((SIDE, SIDE), 0.5), sigma, 1
-    for sigma, kind in itertools.product(SIGMAS, ("drawings", "their edges")):
+    for sigma, kind in itertools.product(2 * SIGMAS, ("drawings", "their edges")):
         drawing = np.ones((SIDE, SIDE, 3)) * rng.random(3)
         drawing += 0.3 * (scenes.shading(rng, (SIDE, SIDE))[..., np.newaxis] - 0.5) * rng.random()
         for _ in range(3):

@@ -35,7 +35,7 @@ __all__ = ["denoise_bayer"]
 
 # The refinement expects little detail outside the main channel. But the sites lie in different
 # places, so their differences hold the finest grey detail.
-_ALIASED = replace(FITTED, fourier_colour=1.0, dct_colour=1.0)
+_ALIASED = replace(FITTED, fourier_colour=1.0, dct_component=1.0)
 
 
 def denoise_bayer(

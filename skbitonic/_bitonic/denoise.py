@@ -73,8 +73,8 @@ def denoise_bitonic(
     percentile : float, optional
         The rank that takes the minimum's place in the opening and closing, from 0 to 50.
     refine : {1, 2, 0}, optional
-        1 restores texture and faint spots with Wiener filters. 2 compares more and larger patches,
-        within 18 pixels: several times slower, and better. 0 or False is Bitonic MX alone and,
+        1 restores texture and faint spots with Wiener filters. 2 compares more patches, within 22
+        pixels: several times slower, and better. 0 or False is Bitonic MX alone and,
         with ``levels=1``, Bitonic X; the manual lists their departures from [1]_.
     noise : {"auto", "white", "sensor", "rician"}, optional
         "auto" follows what `estimate_noise` finds: the noise by intensity, position, frequency and

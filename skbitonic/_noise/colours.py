@@ -37,6 +37,11 @@ def principal_axes(sample: Sample, channels: Indices, units: Doubles) -> Doubles
     return np.array([axis if max(axis) >= -min(axis) else [-x for x in axis] for axis in axes])
 
 
+def is_photograph(basis: Doubles) -> bool:
+    """Whether a `basis` mixes three channels into their brightness and two colour differences."""
+    return len(basis) == 3 and abs(basis[0].sum()) > _PHOTOGRAPH * math.sqrt(3)
+
+
 def _normalised(vector: list[float]) -> list[float]:
     length = math.hypot(*vector) or 1.0
     return [x / length for x in vector]

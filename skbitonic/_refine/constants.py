@@ -25,37 +25,38 @@ class Constants:
 
     # A Fourier coefficient's evidence is a weighted sum of two squares: that of a guide, which is
     # the draft with a share of the noisy image, and that of the noisy image.
-    fourier_noisy_share: float = 0.146
-    fourier_guide: float = 0.571
-    fourier_noisy: float = 0.0744
+    fourier_noisy_share: float = 0.14
+    fourier_guide: float = 0.729
+    fourier_noisy: float = 0.0606
     # Pictures have less detail at high frequencies and outside their first channel. The evidence
     # falls by e to this power from the lowest frequency to the highest, and by the second factor.
-    fourier_fall: float = 0.533
-    fourier_colour: float = 0.65
+    fourier_fall: float = 0.567
+    fourier_colour: float = 0.594
     # Added to the share of the noise that a block lets through, whose inverse is its weight
-    fourier_least_passed: float = 0.00326
+    fourier_least_passed: float = 0.00394
 
     # The same for the DCT, whose guide is the draft alone
-    dct_guide: float = 0.848
-    dct_noisy: float = 0.0265
-    dct_fall: float = 0.347
-    dct_colour: float = 0.442
-    dct_least_passed: float = 0.000819
+    dct_guide: float = 0.798
+    dct_noisy: float = 0.0236
+    dct_fall: float = 0.241
+    dct_colour: float = 0.34  # in a photograph's colour differences
+    dct_component: float = 1.11  # and in the later principal components of other channels
+    dct_least_passed: float = 0.000742
 
     # The weights of the two estimates beside the draft, where they let all the noise through
-    fourier_weight: float = 1.03
-    dct_weight: float = 3.62
+    fourier_weight: float = 1.38
+    dct_weight: float = 3.91
 
     # The groups of refine=1, and those of the three passes of refine=2
     quick: GroupWeights = GroupWeights(
-        guide_feedback=0.0472,
-        feedback=0.548,
-        mean_feedback=0.18,
-        flat_strength=1.4,
-        strength=3.65,
-        faint_variance=3.09,
-        share=1.86,
-        prior=2.04,
+        guide_feedback=0.0514,
+        feedback=0.639,
+        mean_feedback=0.0861,
+        flat_strength=1.66,
+        strength=4.04,
+        faint_variance=3.9,
+        share=1.95,
+        prior=2.79,
     )
     wide: GroupWeights = GroupWeights(
         guide_feedback=0.0705,
@@ -90,19 +91,19 @@ class Constants:
 
     # A pixel is half flat where the draft changes by this slope. Surroundings count as flat from
     # where this share of them is, and fully at so much more.
-    flat_slope: float = 0.575
-    partly_flat: float = 0.339
-    flat_span: float = 0.31
+    flat_slope: float = 0.64
+    partly_flat: float = 0.476
+    flat_span: float = 0.187
     # There, a pixel is half on an edge if the draft jumps by this much. Its side of the edge holds
     # the neighbours within the second figure, whose mean is taken with a share of the draft.
-    edge_step: float = 1.86
-    edge_same_side: float = 2.19
-    edge_draft_share: float = 0.43
+    edge_step: float = 1.49
+    edge_same_side: float = 1.94
+    edge_draft_share: float = 0.503
 
     # Where the estimate has kept part of a spot, the rest needs less proof: by this factor on the
     # clearness of that part, up to so many deviations.
-    spot_bump: float = 2.81
-    spot_boost: float = 3.44
+    spot_bump: float = 2.29
+    spot_boost: float = 3.49
 
 
 FITTED = Constants()

@@ -10,6 +10,7 @@ from skbitonic._core.grid import Grid
 from skbitonic._core.types import Doubles, Floats, Shape
 from skbitonic._engine.plan import Local
 from skbitonic._engine.tiles import TILE_VALUES, map_tiles
+from skbitonic._noise.colours import is_photograph
 from skbitonic._noise.spectrum import BLOCK_SIDE, Spectrum
 from skbitonic._refine.clean_edges import GUARD_RADIUS, guard_clean_edges
 from skbitonic._refine.constants import Constants, GroupWeights
@@ -43,6 +44,8 @@ class Refiner:
         shallow: bool = False,
     ) -> "Refiner":
         """For an image or a volume with that `spacing`. A `shallow` one is thinner than a block."""
+        if not is_photograph(spectrum.basis):
+            constants = replace(constants, dct_colour=constants.dct_component)
         mixed = replace(spectrum, basis=np.eye(len(spectrum.basis)))
         return cls(
             *_steps_for(mixed, spacing, refine, constants, specks, photons, shallow), spectrum.basis

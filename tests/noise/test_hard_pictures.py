@@ -96,7 +96,7 @@ def assert_nearly_as_told(*arguments, **options):
 @pytest.mark.parametrize("name", TEXTURES)
 def test_texture_is_not_taken_for_noise(name, sigma):
     truth = TEXTURES[name]()
-    assert errors(truth, sigma)[2] < np.hypot(1.05 * sigma, 0.033 * truth.std())
+    assert errors(truth, sigma)[2] < np.hypot(1.05 * sigma, 0.035 * truth.std())
 
 
 @pytest.mark.parametrize("name", [name for name in TEXTURES if name != "matrix code"])

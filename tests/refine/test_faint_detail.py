@@ -13,6 +13,7 @@ from skbitonic import denoise_bitonic
 from skbitonic._core.image import check_image
 from skbitonic._noise.model import model_noise
 from skbitonic._noise.sigma import check_sigma
+from skbitonic._refine import refiner
 from skbitonic._refine.patch_wiener import PatchWiener
 
 
@@ -106,6 +107,16 @@ def test_texture_does_not_cast_doubt_on_a_true_sigma(picture, sigma):
     noisy = picture()[:256, :256] / 255 + np.random.default_rng(0).normal(0, sigma, (256, 256))
     image = check_image(noisy, None)
     assert model_noise(image, check_sigma(sigma, image)).understated < 1.03
+
+
+@pytest.mark.parametrize("photograph", [True, False])
+def test_only_a_photograph_is_expected_to_have_grey_detail(photograph, monkeypatch):
+    unrelated = np.dstack([data.grass(), data.camera(), data.gravel()])
+    clean = (data.chelsea() if photograph else unrelated)[100:292, 100:292] / 255
+    noisy = np.random.default_rng(0).normal(clean, 0.04)
+    error = rms(denoise_bitonic(noisy, 0.04, channel_axis=-1) - clean)
+    monkeypatch.setattr(refiner, "is_photograph", lambda _: not photograph)
+    assert rms(denoise_bitonic(noisy, 0.04, channel_axis=-1) - clean) > 1.005 * error
 
 
 @pytest.mark.parametrize(("refine", "gain"), [(1, 0.7), (2, 2)])

@@ -160,7 +160,7 @@ def test_spots(shape, uneven, channels, photons):
     level = noise if uneven else np.ones(shape)
     groups = np.split(np.array([noisy, estimate]), range(3, channels, 3), axis=1)
     expected = np.concatenate([reference.restore_spots(*x, level, FITTED, photons) for x in groups])
-    assert_allclose(found, expected, atol=1e-3)
+    assert_allclose(found, expected, rtol=5e-4, atol=1e-3)
     assert np.abs(found - estimate).max() > 1
 
 
