@@ -1,6 +1,6 @@
 """The fastest BM3D that runs on a CPU. It is GPL, and needs Python 3.12 or later:
 
-pip install vapoursynth vapoursynth-bm3dcpu
+pip install vapoursynth==77 vapoursynth-bm3dcpu  # the latest VapourSynth cannot load it
 """
 
 import importlib

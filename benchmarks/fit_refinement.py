@@ -1,7 +1,7 @@
 """Fit skbitonic/_refine/constants.py, on bundled photographs and generated pictures.
 
 It maximises a weighted mean of PSNRs by Gauss-Newton steps in the logarithms of the constants,
-starting from their present values. It takes five minutes; reinstall the package afterwards.
+starting from their present values. It takes six minutes; reinstall the package afterwards.
 """
 
 import dataclasses
@@ -16,6 +16,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data, transform
 from spot_fields import spot_field
+from stack_scenes import spectral_cube
 
 from skbitonic import denoise_bitonic, estimate_noise
 from skbitonic._core.grid import Grid
@@ -95,11 +96,11 @@ def pictures(rng):
         plane = scenes.blur((plane - plane.mean()) / (plane.std() + 1e-6), 0.4)
         plane *= scenes.spread(rng, 0.03, 0.15) * scenes.blur(scenes.region(rng, plane.shape), 0.7)
         yield "patterns", 1.5, 0.15 + 0.7 * crop(grey[index]) + plane, SIGMAS[index % 3], 1
-    for index in range(9):  # a microscope's channels, and a cube's, which fade into the noise
-        planes = [crop(grey[(index + 3 * k) % len(grey)]) for k in range(6)]
+    for index in range(9):  # a microscope's channels, and a cube's bands
         sigma = SIGMAS[index % 3] / 2
-        yield "unrelated channels", 1, np.dstack(planes[:3]) / [1, 2, 3], sigma, 1
-        yield "components", 1, np.dstack(planes) / 2 ** np.arange(6), sigma, (1, 0.85)[index % 2]
+        unrelated = [crop(grey[(index + 3 * k) % len(grey)]) / (1 + k) for k in range(3)]
+        yield "unrelated channels", 1, np.dstack(unrelated), sigma, 1
+        yield "bands", 1, np.dstack(spectral_cube(6, SIDE, seed=1 + index)), sigma, 1
     for index in range(15):
         yield "facades", 2, 0.7 * facade(rng) + 0.3 * crop(grey[index]), SIGMAS[index % 3], 1
     for sigma in SIGMAS:
@@ -112,7 +113,7 @@ def pictures(rng):
         yield kind, 0.4, drawing, sigma, 1
         yield kind, 0.4, drawing.mean(axis=-1), sigma, 1
     for width, peak in (0.7, 6), (1, 4), (1.3, 6), (1.5, 3), (2.2, 2), (1, 12), (1.2, 6):
-        yield "spots", 0.7, 0.04 * spot_field(width, peak, (SIDE + 20,) * 2, 1)[0], 0.04, 1
+        yield "spots", 1.5, 0.04 * spot_field(width, peak, (SIDE + 20,) * 2, 1)[0], 0.04, 1
 
 
 def prepare(rng, kind, weight, clean, sigma, told):

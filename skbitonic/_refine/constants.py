@@ -40,7 +40,7 @@ class Constants:
     dct_noisy: float = 0.0236
     dct_fall: float = 0.241
     dct_colour: float = 0.34  # in a photograph's colour differences
-    dct_component: float = 1.11  # and in the later principal components of other channels
+    dct_component: float = 0.555  # and in the later principal components of other channels
     dct_least_passed: float = 0.000742
 
     # The weights of the two estimates beside the draft, where they let all the noise through
@@ -102,8 +102,8 @@ class Constants:
 
     # Where the estimate has kept part of a spot, the rest needs less proof: by this factor on the
     # clearness of that part, up to so many deviations.
-    spot_bump: float = 2.29
-    spot_boost: float = 3.49
+    spot_bump: float = 2.81
+    spot_boost: float = 3.44
 
 
 FITTED = Constants()

@@ -109,14 +109,14 @@ def test_texture_does_not_cast_doubt_on_a_true_sigma(picture, sigma):
     assert model_noise(image, check_sigma(sigma, image)).understated < 1.03
 
 
-@pytest.mark.parametrize("photograph", [True, False])
-def test_only_a_photograph_is_expected_to_have_grey_detail(photograph, monkeypatch):
+@pytest.mark.parametrize(("photograph", "sigma"), [(True, 0.01), (False, 0.04)])
+def test_only_a_photograph_is_expected_to_have_grey_detail(photograph, sigma, monkeypatch):
     unrelated = np.dstack([data.grass(), data.camera(), data.gravel()])
-    clean = (data.chelsea() if photograph else unrelated)[100:292, 100:292] / 255
-    noisy = np.random.default_rng(0).normal(clean, 0.04)
-    error = rms(denoise_bitonic(noisy, 0.04, channel_axis=-1) - clean)
+    clean = (data.immunohistochemistry() if photograph else unrelated)[100:292, 100:292] / 255
+    noisy = np.random.default_rng(0).normal(clean, sigma)
+    error = rms(denoise_bitonic(noisy, sigma, channel_axis=-1) - clean)
     monkeypatch.setattr(refiner, "is_photograph", lambda _: not photograph)
-    assert rms(denoise_bitonic(noisy, 0.04, channel_axis=-1) - clean) > 1.005 * error
+    assert rms(denoise_bitonic(noisy, sigma, channel_axis=-1) - clean) > 1.01 * error
 
 
 @pytest.mark.parametrize(("refine", "gain"), [(1, 0.7), (2, 2)])
