@@ -1,7 +1,7 @@
 project(
   'skbitonic',
   'c',
-  version: '0.2.0',
+  version: '0.3.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
   default_options: ['buildtype=release', 'c_std=gnu11', 'python.allow_limited_api=false'],

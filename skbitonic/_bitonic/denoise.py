@@ -47,10 +47,10 @@ def denoise_bitonic(
     """Remove noise from an image or a volume, keeping edges and texture. Nothing needs tuning.
 
     Treece's locally adaptive bitonic filter [1]_ makes a first estimate, which then guides Wiener
-    filters of the noisy image. Three small neural networks, fitted on simulations, measure the
-    noise and do nothing else: the filter holds no learned picture content, and each
-    pixel depends on its surroundings only, so no detail can be brought in from elsewhere. A long
-    series or a cube is first split into the few components that stand above its noise.
+    filters of the noisy image. Small neural networks, fitted on simulations, measure the noise and
+    do nothing else: the filter holds no learned picture content, and each pixel depends on its
+    surroundings only, so no detail can be brought in from elsewhere. A long series or a cube is
+    first split into the few components that stand above its noise.
 
     Parameters
     ----------
@@ -124,7 +124,8 @@ def denoise_bitonic(
     Warns
     -----
     NoiseWarning
-        If, with no `sigma`, the noise could not be told from the picture. Check the result.
+        If, with no `sigma`, the noise could not be told from the picture, or if the image was
+        enlarged by copying pixels. Check the result.
 
     See Also
     --------
@@ -132,11 +133,10 @@ def denoise_bitonic(
 
     Notes
     -----
-    Cost: about 0.2 s for a megapixel of colour on two cores of an AMD EPYC with AVX-512, in
-    proportion to the pixels. ``refine=2`` takes four times as long, and a voxel four times as long
-    as a grey pixel. A frame of a long series takes less than an image, and one of a short or moving
-    series twice as long. Beside the result, it holds a float32 copy of the image and a few hundred
-    MB.
+    Cost: about 0.4 s for a megapixel of colour on two cores with AVX2, in proportion to the pixels.
+    ``refine=2`` takes three to four times as long, and a voxel about three times as long as a grey
+    pixel. A frame of a long series takes less than an image, and one of a short or moving series
+    twice as long. Beside the result, it holds a float32 copy of the image and a few hundred MB.
 
     If the result disappoints, look at ``image - result`` (with ``preserve_range=True``), which
     should show noise alone, and at what `estimate_noise` finds.

@@ -72,7 +72,7 @@ class Form(QtWidgets.QWidget):
         self.strength = QtWidgets.QDoubleSpinBox(maximum=10, singleStep=0.1, value=1)
         self.strength.setToolTip("Above 1 is smoother; below 1 keeps more grain.")
         self.quality.addItem("Standard", 1)
-        self.quality.addItem("Best (5 times slower)", 2)
+        self.quality.addItem("Best (slower)", 2)
         self.removed = QtWidgets.QCheckBox("Add what was removed as a layer")
         self.preview, self.run, self.cancel = (
             QtWidgets.QPushButton(text) for text in ("Preview the view", "Denoise all", "Cancel")
