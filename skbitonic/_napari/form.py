@@ -50,7 +50,7 @@ class Meanings(QtWidgets.QWidget):
         menu = QtWidgets.QComboBox()
         menu.addItems(list(_MEANINGS.values()))
         menu.activated.connect(partial(self._choose, axis))
-        self._rows.addRow(f"The axis of {length} is", menu)
+        self._rows.addRow(f"Axis of length {length}", menu)
         return menu
 
     def _choose(self, axis: int, index: int) -> None:

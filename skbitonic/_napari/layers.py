@@ -1,6 +1,9 @@
 """From a napari layer to a picture and the part of it in view, and from a result to a layer."""
 
+import contextlib
+import functools
 import re
+from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -9,6 +12,7 @@ from napari.utils.transforms import Affine
 
 from skbitonic._core.types import Array, Region, Shape
 from skbitonic._files.axes import complete_axes, in_one_unit, is_length, letter_for
+from skbitonic._files.formats import format_of, opened
 from skbitonic._files.picture import Picture
 
 _PLACE = "scale", "rotate", "shear", "affine", "units", "axis_labels", "rgb"
@@ -32,10 +36,12 @@ _REMOVED_SPAN = 3
 
 
 def picture_of(layer: Any, viewer: Any) -> Picture:
-    """The finest level of an image layer. Its axes follow its labels, or else the viewer's."""
+    """The finest level of an image layer. Its axes follow its labels, its file, or the viewer's."""
     pixels = layer.data[0] if layer.multiscale else layer.data
     pixels = pixels if isinstance(pixels, np.ndarray) else da.asarray(pixels)
     known = "".join(map(_letter, layer.axis_labels))
+    if not known.strip("?") and layer.source.path:
+        known = _axes_in_file(layer.source.path, pixels.shape)[: layer.ndim]
     if not known.strip("?"):
         known = "".join(map(_letter, viewer.dims.axis_labels[-layer.ndim :]))
     if not set(known) & set("YX"):  # napari shows the last two
@@ -50,6 +56,18 @@ def picture_of(layer: Any, viewer: Any) -> Picture:
         sizes=(*sizes, *[None] * layer.rgb),
         alpha=layer.ndim if layer.rgb and pixels.shape[-1] == 4 else None,
     )
+
+
+@functools.lru_cache(maxsize=32)
+def _axes_in_file(path: str, shape: Shape) -> str:
+    """Those that a TIFF file of that `shape` states, which napari's reader drops; or none."""
+    with contextlib.suppress(Exception):  # napari may read a file that we cannot
+        if format_of(Path(path)) == "tiff":
+            with opened(Path(path)) as file:
+                picture = file.pictures[0]
+                if picture.shape == shape and not picture.assumed:
+                    return picture.axes
+    return ""
 
 
 def _letter(label: object) -> str:

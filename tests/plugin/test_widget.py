@@ -11,6 +11,7 @@ import dask.array as da
 import napari
 import numpy as np
 import pytest
+import tifffile
 from napari.utils.notifications import notification_manager
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import Qt
@@ -362,6 +363,16 @@ def test_a_preview_of_one_stain_leaves_the_other_on_the_screen(
     remove(viewer, viewer.layers[stain + 1])
     settle()
     assert_array_equal(screen(), before)
+
+
+@pytest.mark.filterwarnings("ignore::skbitonic.NoiseWarning")  # the frames are small
+@pytest.mark.parametrize(("imagej", "axes"), [(True, "TYX"), (False, "ZYX")])
+def test_axes_follow_a_tiff_that_states_them(viewer, widget, settle, tmp_path, imagej, axes):
+    metadata = {"axes": "TYX"} if imagej else None
+    tifffile.imwrite(tmp_path / "a.tif", noisy(6, 40, 40), imagej=imagej, metadata=metadata)
+    viewer.open(tmp_path / "a.tif", plugin="napari")
+    settle()
+    assert widget.axes.text() == axes
 
 
 def test_units_and_later_labels_count(viewer, widget, settle, press):
