@@ -16,7 +16,6 @@ from skbitonic._cli.pictures import tell_assumptions, with_axes
 from skbitonic._cli.request import Request, Task
 from skbitonic._core.caller import holding_warnings
 from skbitonic._core.progress import SILENT, Progress
-from skbitonic._core.types import Doubles
 from skbitonic._files import content
 from skbitonic._files.changes import check_result
 from skbitonic._files.filtering import denoise, memory_for, read_if_small
@@ -60,7 +59,7 @@ class Work:
         with contextlib.suppress(_TooLarge):
             if len(self.task.paths) > 1:
                 self._series(progress)
-            elif self.task.paths:
+            else:
                 self._write(self.task.paths[0], progress)
             return self.console
         return None
@@ -89,7 +88,7 @@ class Work:
             self._prepare(path, pictures, file.holds_floats)
         floats = joint.floats if joint else request.floats and file.holds_floats
         spans = iter(progress.split(*[1] * len(pictures)))
-        panels: list[Doubles] = []
+        rows: list[preview.Row] = []
         changes: list[bool] = []
 
         def results(original: Picture) -> Pixels:
@@ -99,8 +98,8 @@ class Work:
                 pixels = joint.series[index].take(pixels, path, picture, floats)
             else:
                 pixels, changed = self._filter(picture, file.holds_floats, path, next(spans))
-            if request.preview and not panels:
-                panels.extend(preview.cut(picture, pixels))
+            if request.preview and not rows:
+                rows.extend(preview.cut(picture, pixels))
             changes.append(changed)
             return pixels
 
@@ -113,7 +112,7 @@ class Work:
             with writing(
                 outputs.enter_context(staged(_preview_of(target), request.force))
             ) as stream:
-                preview.draw(*panels).save(stream, "PNG")
+                preview.draw(rows).save(stream, "PNG")
 
     def _filter(
         self, picture: Picture, holds_floats: bool, path: Path, progress: Progress

@@ -31,7 +31,9 @@ def check_result(picture: Picture, result: Pixels, measured: bool, holds_floats:
         shift = (after - before).mean(frames)
         lost = (abs(shift) > _LIGHT_TOLERANCE * light) & (abs(shift) <= abs(picture.slope) / 2)
         if (lost := lost & (light > 0)).any():
-            share = max(shift[lost] / light[lost], key=abs)
+            shares = np.divide(shift, light, out=np.zeros_like(shift), where=lost).ravel()
+            share = shares[channel := abs(shares).argmax()]
+            which = f" of channel {channel + 1}" * (len(shares) > 1) + which
             remedy = "--float keeps it" if holds_floats else "save it as TIFF, and give --float"
             warnings.warn(
                 f"rounding changed the light{which} by {share:+.0%}; {remedy}", stacklevel=1

@@ -20,7 +20,7 @@ def warn_of_doubt(taken: float, least: float, most: float) -> None:
     warn(
         f"The noise could not be told from the picture's own texture. Its deviation was taken as "
         f"{taken:.3g}, but may be under {least:.2g} or over {most:.2g}. If noise is left, or what "
-        "was removed shows the picture, pass sigma: a number, or the estimate_noise of a plainer "
-        "image from the same instrument.",
+        "was removed shows the picture, pass sigma (--sigma on the command line), as measured on "
+        "a plainer image from the same instrument.",
         NoiseWarning,
     )

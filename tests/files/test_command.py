@@ -160,7 +160,7 @@ def test_force_replaces_no_other_input_and_no_other_result(command):
 def test_preview(command):
     pixels = noisy((3, 300, 260))
     save("a.npy", pixels)
-    command("denoise", "a.npy", "-o", "b.npy", "--preview")
+    command("denoise", "a.npy", "-o", "b.npy", "--axes", "ZYX", "--preview")
     with Image.open("b.npy.preview.png") as sheet:
         panels = np.asarray(sheet)[-300:, :, 0]
     before, after = pixels[1].astype(float), np.load("b.npy")[1]
@@ -169,6 +169,17 @@ def test_preview(command):
         assert np.corrcoef(shown.ravel(), values.ravel())[0, 1] > 0.995
     os.remove("b.npy")
     assert "preview.png" in command("denoise", "a.npy", "-o", "b.npy", "--preview", status=1).err
+
+
+def test_a_preview_has_a_row_for_each_stain(command):
+    pixels = np.stack([noisy((3, 300, 260)), noisy((3, 300, 260), seed=1)[:, ::-1]], axis=1)
+    save("a.npy", pixels)
+    command("denoise", "a.npy", "-o", "b.npy", "--axes", "TCYX", "--preview")
+    with Image.open("b.npy.preview.png") as sheet:
+        rows = np.split(np.asarray(sheet)[..., 0], 2)
+    for row, after in zip(rows, np.load("b.npy")[1], strict=True):
+        assert np.corrcoef(row[-300:, 264:524].ravel(), after.ravel())[0, 1] > 0.995
+    assert (rows[0][:28] != rows[1][:28]).any()  # their titles
 
 
 def test_noise(command, size):

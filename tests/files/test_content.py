@@ -26,7 +26,9 @@ def test_light_that_rounding_loses_is_named(command, size, offset):
     dim, bright = RNG(0).poisson(0.2, (6, 48, 48)) + offset, noisy((6, 48, 48))
     pixels = np.stack([bright, dim], 1).astype(np.uint16)
     tifffile.imwrite("a.tif", pixels, imagej=True, metadata={"axes": "TCYX"})
-    assert "%; --float keeps it" in command("denoise", "a.tif", "-o", "b.tif").err
+    said = command("denoise", "a.tif", "-o", "b.tif").err
+    assert "light of channel 2 by" in said
+    assert "%; --float keeps it" in said
     assert "rounding" not in command("denoise", "a.tif", "-o", "c.tif", "--float").err
     assert tifffile.imread("c.tif")[:, 1].mean() - offset == pytest.approx(0.2, rel=0.1)
 
