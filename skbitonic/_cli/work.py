@@ -17,7 +17,7 @@ from skbitonic._cli.request import Request, Task
 from skbitonic._core.caller import holding_warnings
 from skbitonic._core.progress import SILENT, Progress
 from skbitonic._files import content
-from skbitonic._files.changes import check_result
+from skbitonic._files.changes import check_result, is_slight
 from skbitonic._files.filtering import denoise, memory_for, read_if_small
 from skbitonic._files.formats import opened
 from skbitonic._files.picture import ImageFile, Output, Picture, Pixels
@@ -90,6 +90,7 @@ class Work:
         spans = iter(progress.split(*[1] * len(pictures)))
         rows: list[preview.Row] = []
         changes: list[bool] = []
+        worth_encoding: list[bool] = []
 
         def results(original: Picture) -> Pixels:
             picture = read_if_small(pictures[index := file.pictures.index(original)])
@@ -100,14 +101,21 @@ class Work:
                 pixels, changed = self._filter(picture, file.holds_floats, path, next(spans))
             if request.preview and not rows:
                 rows.extend(preview.cut(picture, pixels))
-            changes.append(changed)
+            if file.is_lossy and not floats:
+                changes.append(changed)
+                worth_encoding.append(changed and not is_slight(picture, pixels))
             return pixels
 
         new = outputs.enter_context(staged(target, request.force))
         history = request.history([x.picture for x in joint.series] if joint else pictures)
         file.write(Output(new, target.parent, results, floats, history))
-        if file.is_lossy and not floats and not any(changes):
+        if file.is_lossy and not floats and not any(worth_encoding):
             shutil.copyfile(path, new)
+            if any(changes):
+                warnings.warn(
+                    "no noise was removed, since there is less than compressing again would add",
+                    stacklevel=1,
+                )
         if request.preview:
             with writing(
                 outputs.enter_context(staged(_preview_of(target), request.force))

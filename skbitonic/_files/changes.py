@@ -12,6 +12,9 @@ from skbitonic._files.picture import Picture, Pixels, became_float
 # Rounding may change the light above a channel's least value by this share without a word.
 _LIGHT_TOLERANCE = 0.02
 
+# A mean change of so many counts is far less than lossy compression would add.
+_SLIGHT_CHANGE = 0.01
+
 
 def check_result(picture: Picture, result: Pixels, measured: bool, holds_floats: bool) -> bool:
     """Returns whether any value has changed. `measured` is for a call with no sigma."""
@@ -39,6 +42,13 @@ def check_result(picture: Picture, result: Pixels, measured: bool, holds_floats:
                 f"rounding changed the light{which} by {share:+.0%}; {remedy}", stacklevel=1
             )
     return bool(changed.any())
+
+
+def is_slight(picture: Picture, result: Pixels) -> bool:
+    """Whether the change to some integers is not worth compressing them again."""
+    regions = blocks(picture.shape, run_of(picture.shape, SCAN_VALUES))
+    changes = (np.subtract(picture.pixels[x], result[x], dtype=np.float32) for x in regions)
+    return bool(sum(abs(change).sum() for change in changes) < _SLIGHT_CHANGE * picture.size)
 
 
 def _by_frame_and_channel(picture: Picture, result: Pixels) -> tuple[Array, ...]:

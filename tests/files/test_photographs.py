@@ -85,6 +85,13 @@ def test_a_video_after_a_jpeg_stays(command, tmp_path, progressive):
     assert data.count(b"\xff\xd9") == 3
 
 
+def test_a_jpeg_that_hardly_changes_is_copied(command):
+    tiles = np.random.default_rng(3).integers(256, size=(10, 10, 3), dtype=np.uint8)
+    Image.fromarray(tiles.repeat(13, 0).repeat(13, 1)).save("a.jpg")
+    assert "compressing again" in command("denoise", "a.jpg", "-o", "b.jpg").err
+    assert Path("b.jpg").read_bytes() == Path("a.jpg").read_bytes()
+
+
 @pytest.mark.parametrize("name", ["a.mpo", "a.jpg"])
 def test_further_pictures_in_a_jpeg(command, name):
     left, right = map(Image.fromarray, noisy((2, 48, 48), np.uint8))
